@@ -199,7 +199,9 @@ def frozen_noise(rng: Generator) -> Problem:
         key = (key ^ key >> np.uint64(29)) * np.uint64(0xBF58476D1CE4E5B9)
         return y + 0.5 * (key * 2.0**-64 - 0.5)
 
-    return pointwise(rng, spoil)
+    # Values that repeat are no noise unless there are modes beside them.
+    problem = pointwise(rng, spoil)
+    return replace(problem, fits=bool(problem.frequencies.any()))
 
 
 def wrong_noise(rng: Generator) -> Problem:
@@ -337,12 +339,21 @@ def make(kind: str, seed: int) -> Problem:
 
 
 def judge(kind: str, seed: int) -> str:
-    """Solve a problem, and return "exact", "refused" (rightly), "failed" or "false success"."""
+    """Return "exact", "imprecise", "false success", "refused" (rightly) or "failed".
+
+    A success is imprecise if it has the right modes, and a coefficient that is over 30% off but
+    within four of its standard errors.
+    """
     problem = make(kind, seed)
-    result = problem.solve(rng=seed)
-    if result.success:
-        return "exact" if is_exact(result, problem) else "false success"
-    return "failed" if problem.fits else "refused"
+    result = problem.solve(rng=seed, threads=1)
+    if not result.success:
+        return "failed" if problem.fits else "refused"
+    if is_exact(result, problem):
+        return "exact"
+    truth = as_dict(problem)
+    errors = abs(result.coefficients - [truth.get(w, 0) for w in as_dict(result)])
+    honest = same_support(result, problem) and (errors <= 4 * result.stderr).all()
+    return "imprecise" if honest else "false success"
 
 
 def sparse_array(

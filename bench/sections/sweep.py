@@ -2,33 +2,52 @@
 
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from types import ModuleType
 
-from problems import KINDS, judge, make
+import irregular
+import problems
 from report import table
 
-SEEDS = range(100_000, 100_480)
+FIRST_SEED = 400_000
+SEEDS = {problems: 3200, irregular: 4000}
 
 
-def outcomes(kind: str) -> Counter[str]:
-    return Counter(judge(kind, seed) for seed in SEEDS)
+def outcomes(family: ModuleType, pool: ProcessPoolExecutor) -> dict[str, Counter[str]]:
+    seeds = range(FIRST_SEED, FIRST_SEED + SEEDS[family])
+    return {
+        kind: Counter(pool.map(family.judge, [kind] * len(seeds), seeds, chunksize=20))
+        for kind in family.KINDS
+    }
 
 
-def run() -> str:
-    with ProcessPoolExecutor() as pool:
-        counts = dict(zip(KINDS, pool.map(outcomes, KINDS), strict=True))
+def planted_table(counts: dict[str, Counter[str]]) -> str:
     rows = []
     for fits in (True, False):
-        kinds = [kind for kind in KINDS if make(kind, 0).fits == fits]
+        kinds = [kind for kind in counts if problems.make(kind, 0).fits == fits]
         total = sum((counts[kind] for kind in kinds), Counter())
-        misses = {kind: counts[kind]["failed"] + counts[kind]["false success"] for kind in kinds}
+        misses = {k: counts[k].total() - counts[k]["exact"] - counts[k]["refused"] for k in kinds}
         rows.append(
             [
                 f"{len(kinds)} kinds that {'fit' if fits else 'break'} the model",
                 total.total(),
                 f"{total['exact']:,} ({total['exact'] / total.total():.2%})",
                 total["failed"] + total["refused"],
+                total["imprecise"],
                 total["false success"],
                 ", ".join(f"{kind} {n}" for kind, n in misses.items() if n) or "none",
             ]
         )
-    return table(["problems", "runs", "exact", "no success", "false success", "misses"], rows)
+    header = ["planted modes", "runs", "exact", "no success", "imprecise", "false success"]
+    return table([*header, "misses"], rows)
+
+
+def irregular_table(counts: dict[str, Counter[str]]) -> str:
+    columns = ("true", "refused", "hidden", "missed", "refuted")
+    rows = [[kind, c.total(), *(c[name] for name in columns)] for kind, c in counts.items()]
+    return table(["not sparse", "runs", "true success", "no success", *columns[2:]], rows)
+
+
+def run() -> str:
+    with ProcessPoolExecutor() as pool:
+        planted, others = outcomes(problems, pool), outcomes(irregular, pool)
+    return planted_table(planted) + "\n\n" + irregular_table(others)

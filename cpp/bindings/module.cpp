@@ -4,6 +4,7 @@
 
 #include "array.hpp"
 #include "design.hpp"
+#include "gil.hpp"
 
 namespace bindings {
 namespace {
@@ -12,7 +13,7 @@ using py::literals::operator""_a;
 
 /// Lets Ctrl-C through while the engine runs without the GIL.
 void check_signals() {
-  const py::gil_scoped_acquire gil;
+  const WithGil gil;
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
 }
 
@@ -34,7 +35,8 @@ py::dict to_dict(msfft::Result result) {
                   "rounds"_a = result.rounds, "status"_a = msfft::to_string(result.status),
                   "message"_a = result.message, "residual"_a = result.residual,
                   "noise"_a = result.noise, "detection_limit"_a = result.detection_limit,
-                  "real"_a = result.real, "dense"_a = result.dense);
+                  "real"_a = result.real, "dense"_a = result.dense, "nfailed"_a = result.nfailed,
+                  "r2"_a = result.r2);
 }
 
 template <class Field>
@@ -57,10 +59,11 @@ msfft::Options to_options(const py::dict& settings, const py::object& observer) 
   options.bandwidth = to_vector<Int>(settings["bandwidth"]);
   options.period = to_vector<double>(settings["period"]);
   read_goal(settings["goal"], options);
-  for (const py::handle stage : settings["history"]) {
-    read_goal(stage["goal"], options.history.emplace_back().goal);
-    read(stage["requests"], options.history.back().requests);
+  for (const py::handle request : settings["stored"]) {
+    options.stored.push_back({std::make_shared<Design>(from_arrays(request["design"])),
+                              to_vector<Int>(request["bandwidth"])});
   }
+  if (settings["omit"].cast<bool>()) options.nan_policy = msfft::NanPolicy::omit;
   read(settings["grid"], options.grid);
   read(settings["seed"], options.seed);
   read(settings["threads"], options.threads);
@@ -75,16 +78,17 @@ msfft::Options to_options(const py::dict& settings, const py::object& observer) 
   options.poll = check_signals;
   if (observer.is_none()) return options;
   options.callback = [&observer](const msfft::Progress& progress) {
-    const py::gil_scoped_acquire gil;
+    const WithGil gil;
     const py::cpp_function partial([&] { return to_dict(progress.partial()); });
-    return observer(progress.nfev, progress.modes, progress.residual, partial).cast<bool>();
+    return call_python(observer, progress.nfev, progress.modes, progress.residual, partial)
+        .cast<bool>();
   };
   return options;
 }
 
 template <class Run>
 py::dict without_gil(Run&& run) {
-  std::optional<py::gil_scoped_release> released(std::in_place);
+  std::optional<WithoutGil> released(std::in_place);
   msfft::Result result = run();
   released.reset();
   return to_dict(std::move(result));
@@ -94,9 +98,9 @@ py::dict recover(const py::object& sample, const py::dict& settings, const py::o
   const msfft::Options options = to_options(settings, observer);
   // The design and the values are lent for the call: `sample` is the package's, and keeps neither.
   const auto oracle = [&](const Design& design, Complex* values) {
-    const py::gil_scoped_acquire gil;
-    sample(py::cast(&design, py::return_value_policy::reference),
-           Array<Complex>(static_cast<py::ssize_t>(design.count()), values, py::none()));
+    const WithGil gil;
+    call_python(sample, py::cast(&design, py::return_value_policy::reference),
+                Array<Complex>(static_cast<py::ssize_t>(design.count()), values, py::none()));
   };
   return without_gil([&] { return msfft::recover(oracle, options); });
 }
@@ -123,7 +127,7 @@ py::array evaluate(const Array<Int>& frequencies, const Array<Complex>& coeffici
   Complex* value_data = values.mutable_data();
   Complex* gradient_data = gradient ? gradients.mutable_data() : nullptr;
   {
-    const py::gil_scoped_release released;
+    const WithoutGil released;
     msfft::Series(dim, modes, frequencies.data(), coefficients.data())
         .evaluate(count, points.data(), period.data(), value_data, gradient_data, threads,
                   check_signals);
@@ -162,6 +166,10 @@ void translate(std::exception_ptr thrown) {
     if (thrown) std::rethrow_exception(thrown);
   } catch (const msfft::TooLarge& error) {
     py::set_error(PyExc_MemoryError, error.what());
+  } catch (const std::bad_alloc&) {
+    py::set_error(PyExc_MemoryError,
+                  "msfft ran out of memory; raise the process's limit, or ask for less with "
+                  "max_samples, tol, sparsity or min_amplitude");
   }
 }
 
@@ -170,6 +178,7 @@ void translate(std::exception_ptr thrown) {
 
 PYBIND11_MODULE(MSFFT_MODULE, module) {
   pybind11::register_local_exception_translator(bindings::translate);
+  Py_AtExit(bindings::wait_for_engines);
   module.attr("version") = MSFFT_VERSION;
   bindings::bind_design(module);
   module.def("recover", &bindings::recover);

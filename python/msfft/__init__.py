@@ -4,11 +4,11 @@ from pathlib import Path
 
 from . import testing
 from ._arguments import PaperMethod
-from ._files import load
+from ._checkpoint import load_samples
 from ._native import core as _core
 from ._native import simd
 from ._recover import recover, recover_array
-from ._result import RecoveryWarning, Result
+from ._result import RecoveryWarning, Result, load
 from ._sobol import SobolIndices
 
 __version__: str = _core.version
@@ -21,6 +21,7 @@ __all__ = [
     "get_cmake_dir",
     "get_include",
     "load",
+    "load_samples",
     "recover",
     "recover_array",
     "simd",

@@ -145,6 +145,15 @@ def _paper_method(method: Any) -> PaperMethod | None:
     return PaperMethod() if method == "paper" else None
 
 
+def _omits(nan_policy: Any) -> bool:
+    wanted = "'raise' or 'omit'"
+    if not isinstance(nan_policy, str):
+        raise wrong_type("nan_policy", nan_policy, wanted)
+    if nan_policy not in ("raise", "omit"):
+        raise ValueError(f"nan_policy must be {wanted}, got {nan_policy!r}")
+    return nan_policy == "omit"
+
+
 _GOAL: dict[str, Callable[[str, Any], float]] = {
     "sparsity": integer,
     "noise": real,
@@ -161,6 +170,7 @@ def engine_settings(
     period: Any = 1.0,
     grid: Any = False,
     method: Any = "adaptive",
+    nan_policy: Any = "raise",
     rng: Any = 0,
     threads: Any = 1,
     **goal: Any,
@@ -171,7 +181,8 @@ def engine_settings(
             name: None if goal.get(name) is None else convert(name, goal[name])
             for name, convert in _GOAL.items()
         },
-        "history": [],
+        "stored": [],
+        "omit": _omits(nan_policy),
         "bandwidth": bandwidth,
         "period": per_axis("period", period, len(bandwidth), real),
         "grid": flag("grid", grid),

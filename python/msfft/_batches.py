@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from typing import Protocol, TypeAlias
 
 from ._native import core
-from ._oracle import Oracle, Values
+from ._oracle import Oracle, Values, take_paid
 
 Span: TypeAlias = tuple[int, int]
 Finished: TypeAlias = Callable[[int, int], None]
@@ -58,6 +58,13 @@ def take(spans: deque[Span], points: int, unit: int) -> Span:
     return begin, stop
 
 
+def deliver(begin: int, batch: Values, values: Values, finished: Finished) -> None:
+    """Put a batch, which may be empty, in its place among the values."""
+    if len(batch):
+        values[begin : begin + len(batch)] = batch
+        finished(begin, begin + len(batch))
+
+
 class SerialRunner:
     """Evaluates batch after batch. Unless `paced`, their sizes do not depend on the clock."""
 
@@ -76,7 +83,11 @@ class SerialRunner:
                 todo, min(largest, self._pace.points) if self._pace else largest, unit
             )
             start = time.perf_counter()
-            self._oracle.evaluate(design, begin, values[begin:end])
+            try:
+                self._oracle.evaluate(design, begin, values[begin:end])
+            except BaseException as error:
+                deliver(begin, take_paid(error), values, finished)
+                raise
             if self._pace:
                 self._pace.observe(end - begin, time.perf_counter() - start)
             finished(begin, end)

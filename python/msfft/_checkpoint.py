@@ -1,25 +1,30 @@
 """Stores every finished batch in SQLite. docs/formats.md describes the tables.
 
-The engine's requests follow from its seed, its goal and the values that it has seen. So a run
-resumes by starting over with the stored seed and goals, and finding its requests answered.
+A checkpoint holds designs and their values, and no schedule. A run resumes by handing the designs
+to the engine, which asks for them first, and finds them answered.
 """
 
 from __future__ import annotations
 
+import errno
+import fcntl
 import hashlib
 import json
+import logging
 import sqlite3
 import threading
 import zlib
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._batches import Runner, Span
+from ._arguments import PathLike, file_path
+from ._batches import Span
 from ._native import core
 from ._oracle import Values
 
@@ -42,7 +47,6 @@ _SCHEMA = (
     "CREATE TABLE batches (digest TEXT NOT NULL, first INTEGER NOT NULL, samples BLOB NOT NULL,"
     " crc INTEGER NOT NULL, PRIMARY KEY (digest, first))",
 )
-_SPOT_CHECKS = 12
 
 # Closing any descriptor of a file drops the process's locks on it, so a second call in this
 # process must be turned away before it opens the file.
@@ -61,31 +65,50 @@ def _crc(digest: str, first: int, samples: bytes) -> int:
     return zlib.crc32(samples, zlib.crc32(f"{digest} {first}".encode()))
 
 
-class Checkpoint:
-    """An open checkpoint, which no other call can open until it is closed."""
+def _spans(chosen: NDArray[np.bool_]) -> list[Span]:
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
 
-    def __init__(self, path: Path, settings: dict[str, Any]) -> None:
-        self._path = path.resolve()
+
+def _has_locks(path: Path) -> bool:
+    """Return whether the file system can lock this file. Many network and FUSE mounts cannot."""
+    try:
+        with path.open("rb" if path.exists() else "a+b") as file:
+            fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+    return True
+
+
+def _problem_of(settings: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "dim": len(settings["bandwidth"]),
+        "bandwidth": settings["bandwidth"].tolist(),
+        "period": settings["period"].tolist(),
+        "grid": settings["grid"],
+    }
+
+
+class Checkpoint:
+    """An open checkpoint, which no other call can open until it is closed.
+
+    Without `settings` it must exist, and is only read.
+    """
+
+    def __init__(self, path: Path, settings: dict[str, Any] | None = None) -> None:
+        self.path = path.resolve()
+        self.problem: dict[str, Any] = {}
         self._db: sqlite3.Connection
-        self._current: list[Any] = []  # the row of the design being sampled
-        self._requests = 0
-        # The paper's rounds do not depend on the budget, so it has no use for stages.
-        self._goal = None if settings["paper"] else settings["goal"]
-        self._problem = {
-            "dim": len(settings["bandwidth"]),
-            "bandwidth": settings["bandwidth"].tolist(),
-            "period": settings["period"].tolist(),
-            "grid": settings["grid"],
-        }
-        self._reached = 0  # the requests that the stored stages cover
-        self.seed: int = settings["seed"]
-        self.history: list[dict[str, Any]] = []
+        self._omit = settings is None or settings["omit"]
+        self._asked: Counter[str] = Counter()  # how often the engine has asked for each design
+        self._current: tuple[list[Any], int] = [], 0  # the design being sampled, and its offset
+        self._rebanded = False  # the file does not yet know the problem's new bandwidth
         with _open_paths_lock:
-            if self._path in _open_paths:
+            if self.path in _open_paths:
                 raise self._in_use()
-            _open_paths.add(self._path)
+            _open_paths.add(self.path)
         try:
-            self._open()
+            self._open(settings)
         except BaseException:
             self.close()
             raise
@@ -94,94 +117,115 @@ class Checkpoint:
         """Release the file."""
         if hasattr(self, "_db"):
             self._db.close()
-        _open_paths.discard(self._path)
+        _open_paths.discard(self.path)
+
+    def requests(self) -> list[dict[str, Any]]:
+        """Return the stored requests in their order, each with its design's arrays."""
+        with self._translated():
+            designs = {
+                digest: {
+                    n: np.frombuffer(b, _COLUMNS[n]) for n, b in zip(_COLUMNS, blobs, strict=True)
+                }
+                for digest, *blobs in self._db.execute("SELECT * FROM designs")
+            }
+            batches = self._db.execute(
+                "SELECT digest, first FROM batches ORDER BY rowid"
+            ).fetchall()
+        counts = {d: (len(a["starts"]) - 1) * int(a["sizes"].prod()) for d, a in designs.items()}
+        found = dict.fromkeys((digest, first - first % counts[digest]) for digest, first in batches)
+        bands = [*self.problem.get("bands", []), self.problem | {"requests": len(found)}]
+        return [
+            {
+                "design": designs[digest],
+                "bandwidth": next(band["bandwidth"] for band in bands if k < band["requests"]),
+                "stored": (digest, offset, counts[digest]),
+            }
+            for k, (digest, offset) in enumerate(found)
+        ]
+
+    def values(self, digest: str, offset: int, count: int) -> tuple[Values, NDArray[np.bool_]]:
+        """Return a request's values, which are NaN where they failed, and which ones are stored."""
+        values, known = np.full(count, np.nan, np.complex128), np.zeros(count, bool)
+        query = "SELECT first, samples FROM batches WHERE digest = ? AND first BETWEEN ? AND ?"
+        with self._translated():
+            for first, samples in self._db.execute(query, (digest, offset, offset + count - 1)):
+                batch = np.frombuffer(samples, "<c16")
+                place = slice(first - offset, first - offset + len(batch))
+                np.copyto(values[place], batch, where=np.isfinite(batch))
+                known[place] = True
+        return values, known
 
     def restore(self, design: core.Design, values: Values, unit: int) -> list[Span]:
-        """Fill in a design's stored values, and return the missing spans, in whole units."""
-        self._requests += 1
+        """Fill in a design's stored values, and return the missing spans, in whole units.
+
+        Unless failed runs are to be omitted, they count as missing.
+        """
         arrays = design.arrays()
         blobs = [arrays[name].astype(dtype).tobytes() for name, dtype in _COLUMNS.items()]
-        self._current = [_digest(blobs), *blobs]
-        known = self._fill(self._current[0], values).reshape(-1, unit).all(axis=1)
-        edges = (unit * np.flatnonzero(np.diff(known, prepend=True, append=True))).tolist()
-        return list(zip(edges[::2], edges[1::2], strict=True))
+        digest = _digest(blobs)
+        offset = self._asked[digest] * len(values)
+        self._asked[digest] += 1
+        self._current = [digest, *blobs], offset
+        values[:], known = self.values(digest, offset, len(values))
+        units = (known if self._omit else np.isfinite(values)).reshape(-1, unit)
+        return [(unit * begin, unit * end) for begin, end in _spans(np.any(~units, axis=1))]
 
     def record(self, first: int, values: Values) -> None:
         """Commit a batch of the design that was last restored."""
-        digest, samples = self._current[0], values.astype("<c16").tobytes()
-        marks = ", ".join("?" * len(self._current))
+        design, offset = self._current
+        key, samples = (design[0], offset + first), values.astype("<c16").tobytes()
+        run = self._db.execute
         with self._translated(), self._db:
-            self._db.execute("BEGIN")
-            self._db.execute(f"INSERT OR IGNORE INTO designs VALUES ({marks})", self._current)
-            self._db.execute(
-                "INSERT OR REPLACE INTO batches VALUES (?, ?, ?, ?)",
-                (digest, first, samples, _crc(digest, first, samples)),
+            run("BEGIN")
+            run(f"INSERT OR IGNORE INTO designs VALUES ({', '.join('?' * len(design))})", design)
+            # A failed run that is made again may stand at the head of a longer batch.
+            for (old,) in run("SELECT samples FROM batches WHERE digest = ? AND first = ?", key):
+                samples += old[len(samples) :]
+            run(
+                "INSERT INTO batches VALUES (?1, ?2, ?3, ?4) "
+                "ON CONFLICT (digest, first) DO UPDATE SET samples = ?3, crc = ?4",
+                (*key, samples, _crc(*key, samples)),
             )
-            if self._goal and self._requests > self._reached:
-                self._write_problem(
-                    [*self.history, {"goal": self._goal, "requests": self._requests}]
-                )
-                self._reached = self._requests
+            if self._rebanded:
+                self._write_problem()
+        self._rebanded = False
 
-    def spot_check(self, runner: Runner) -> None:
-        """Evaluate the first stored points again. They come in pairs, which show the noise."""
-        with self._translated():
-            row = self._db.execute("SELECT * FROM designs ORDER BY rowid").fetchone()
-        if row is None:
-            return
-        columns = zip(_COLUMNS.items(), row[1:], strict=True)
-        design = core.Design({name: np.frombuffer(blob, dtype) for (name, dtype), blob in columns})
-        old = np.zeros(design.rows * design.row_size, np.complex128)
-        known = self._fill(row[0], old)[:_SPOT_CHECKS]
-        if not known.any():
-            return
-        old, new = old[: len(known)], np.zeros(len(known), np.complex128)
-        runner.run(design, [(0, len(new))], new, lambda begin, end: None)
-        repeats = np.append(new[::2] - new[1::2], (old[::2] - old[1::2])[known[::2] & known[1::2]])
-        noise = np.sqrt(np.mean(abs(repeats) ** 2)) * (4 if known.sum() > 5 else 20)
-        changes = np.where(known, abs(new - old), 0)
-        rounding = 1e-5 * np.std(new) + 1e-6 * abs(new).max()
-        if np.quantile(changes[known], 0.6) > noise + rounding:
-            at = int(np.argmax(changes))
-            raise ValueError(
-                f"f has changed since checkpoint={str(self._path)!r} was written: a value of "
-                f"{old[at]:.6g} is now {new[at]:.6g}. Use another path, or restore f."
-            )
-
-    def _fill(self, digest: str, values: Values) -> NDArray[np.bool_]:
-        known = np.zeros(len(values), bool)
-        with self._translated():
-            query = "SELECT first, samples FROM batches WHERE digest = ?"
-            for first, samples in self._db.execute(query, (digest,)):
-                stored = np.frombuffer(samples, "<c16")
-                values[first : first + len(stored)] = stored
-                known[first : first + len(stored)] = True
-        return known
-
-    def _open(self) -> None:
-        if self._path.exists():
-            with self._path.open("rb") as file:
+    def _open(self, settings: dict[str, Any] | None) -> None:
+        if self.path.exists() or settings is None:
+            with self.path.open("rb") as file:
                 header = file.read(72)
             if header and (header[:16], header[68:]) != (b"SQLite format 3\0", _APPLICATION_ID):
                 raise self._refusal("is not a msfft checkpoint, or is damaged")
+        locks = _has_locks(self.path)
+        if not locks:
+            logging.getLogger("msfft").warning(
+                "The file system of checkpoint=%r has no locks. Keep other runs away from it.",
+                str(self.path),
+            )
         with self._translated():
-            self._db = sqlite3.connect(self._path, timeout=0, isolation_level=None)
+            uri = self.path.as_uri() + ("" if locks else "?vfs=unix-none")
+            self._db = sqlite3.connect(uri, timeout=0, isolation_level=None, uri=True)
             self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
             with self._db:
-                self._db.execute("BEGIN EXCLUSIVE")
+                self._db.execute("BEGIN EXCLUSIVE" if settings else "BEGIN")
                 if self._db.execute("PRAGMA application_id").fetchone()[0]:
-                    self._verify()
+                    self.problem = self._verified_problem()
+                    if settings:
+                        self._take_up(_problem_of(settings))
                     return
+                if settings is None:
+                    raise self._refusal("is empty")
                 for statement in _SCHEMA:
                     self._db.execute(statement)
-                self._write_problem([])
+                self.problem = _problem_of(settings) | {"seed": settings["seed"], "stages": []}
+                self._write_problem()
 
-    def _write_problem(self, stages: list[dict[str, Any]]) -> None:
-        text = json.dumps(self._problem | {"seed": self.seed, "stages": stages})
+    def _write_problem(self) -> None:
+        text = json.dumps(self.problem)
         self._db.execute("DELETE FROM problem")
         self._db.execute("INSERT INTO problem VALUES (?, ?)", (text, zlib.crc32(text.encode())))
 
-    def _verify(self) -> None:
+    def _verified_problem(self) -> dict[str, Any]:
         run = self._db.execute
         if (version := run("PRAGMA user_version").fetchone()[0]) > _VERSION:
             raise self._refusal(f"has format version {version}, which needs a newer msfft")
@@ -197,26 +241,30 @@ class Checkpoint:
             intact = False
         if not intact:
             raise self._refusal("is damaged: a checksum does not match")
-        stored = json.loads(text)
-        for name, value in self._problem.items():
-            if stored[name] != value:
+        return dict(json.loads(text))
+
+    def _take_up(self, wanted: dict[str, Any]) -> None:
+        """Off a grid the points do not depend on the bandwidth, so that may change."""
+        stored = self.problem
+        for name in ("dim", "grid", "period", *(["bandwidth"] if wanted["grid"] else [])):
+            if stored[name] != wanted[name]:
                 was, now = (
-                    np.array2string(np.array(v), threshold=8) for v in (stored[name], value)
+                    np.array2string(np.array(p[name]), threshold=8) for p in (stored, wanted)
                 )
                 raise self._refusal(f"was written for {name}={was}, not {name}={now}")
-        self.seed, self.history = stored["seed"], stored["stages"]
-        self._reached = max((stage["requests"] for stage in self.history), default=0)
-        if self.history and self.history[-1]["goal"] == self._goal:
-            self.history.pop()
+        if stored["bandwidth"] != wanted["bandwidth"]:
+            band = {"bandwidth": stored["bandwidth"], "requests": len(self.requests())}
+            self.problem |= wanted | {"bands": [*stored.get("bands", []), band]}
+            self._rebanded = True
 
     def _refusal(self, reason: str) -> ValueError:
         return ValueError(
-            f"checkpoint={str(self._path)!r} {reason}. It is untouched; use another path."
+            f"checkpoint={str(self.path)!r} {reason}. It is untouched; use another path."
         )
 
     def _in_use(self) -> OSError:
         return BlockingIOError(
-            f"checkpoint={str(self._path)!r} is in use by another process or call; wait for that "
+            f"checkpoint={str(self.path)!r} is in use by another process or call; wait for that "
             "to end, or use another path."
         )
 
@@ -235,8 +283,48 @@ class Checkpoint:
                 sqlite3.SQLITE_READONLY,
             ):
                 raise OSError(
-                    f"cannot write checkpoint={str(self._path)!r} ({error}). Check that its "
+                    f"cannot write checkpoint={str(self.path)!r} ({error}). Check that its "
                     "directory exists, is writable and has free disk space; the same call then "
                     "resumes."
                 ) from error
             raise self._refusal(f"is damaged ({error})") from error
+
+
+def load_samples(checkpoint: PathLike) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return every sample in a checkpoint, in the order of the requests.
+
+    Parameters
+    ----------
+    checkpoint : str or os.PathLike
+        A file that `recover` wrote, and that no run is using.
+
+    Returns
+    -------
+    x : ndarray, shape (n, dim)
+        The points, in the units that f takes: int64 on a grid, else float64.
+    y : ndarray, shape (n,)
+        Their values, NaN where a run failed: float64 if all are real, else complex128.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, foreign or of a newer format.
+    MemoryError
+        If the points would not fit.
+    """
+    with closing(Checkpoint(file_path("checkpoint", checkpoint))) as store:
+        dim, period = store.problem["dim"], np.array(store.problem["period"])
+        requests = [(r["design"], *store.values(*r["stored"])) for r in store.requests()]
+    count = sum(int(known.sum()) for _, _, known in requests)
+    if 8 * count * dim > core.physical_memory() / 2:
+        raise MemoryError(
+            f"checkpoint={str(checkpoint)!r} holds {count} points of dim={dim}, too many for "
+            "memory; read its batches one at a time, as docs/formats.md shows"
+        )
+    x = np.empty((count, dim), np.int64 if store.problem["grid"] else np.float64)
+    y, filled = np.empty(count, np.complex128), 0
+    for arrays, values, known in requests:
+        for begin, end in _spans(known):
+            place = slice(filled, filled := filled + end - begin)
+            x[place], y[place] = core.Design(arrays).points(begin, end, period), values[begin:end]
+    return x, y if y.imag.any() else y.real.copy()

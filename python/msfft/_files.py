@@ -8,14 +8,15 @@ import tokenize
 import uuid
 import zipfile
 import zlib
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._arguments import PathLike, file_path
 from ._native import core
-from ._result import Result, Status
+
+Status = Literal["converged", "truncated", "budget", "stalled", "stopped"]
 
 _FORMAT = "msfft-result"
 _VERSION = 1
@@ -28,6 +29,8 @@ _MEMBERS: dict[str, tuple[type, str]] = {
     "period": (np.float64, "d"),
     "nfev": (np.int64, ""),
     "rounds": (np.int64, ""),
+    "nfailed": (np.int64, ""),
+    "r2": (np.float64, ""),
     "status": (np.str_, ""),
     "message": (np.str_, ""),
     "residual": (np.float64, ""),
@@ -37,14 +40,16 @@ _MEMBERS: dict[str, tuple[type, str]] = {
     "grid": (np.bool_, ""),
     "dense": (np.bool_, ""),
 }
+# A file has both of these members or, if release 0.1.0 wrote it, neither.
+_OPTIONAL = {"nfailed", "r2"}
 
 
 class _Unusable(Exception):
     """Says why a file cannot be loaded."""
 
 
-def save(result: Result, path: PathLike) -> None:
-    """Write a result beside the path, then move it there."""
+def write(result: object, path: PathLike) -> None:
+    """Write a result's fields beside the path, then move it there."""
     target = file_path("path", path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot save to path={str(path)!r}: create its directory first")
@@ -62,24 +67,8 @@ def save(result: Result, path: PathLike) -> None:
         scratch.unlink(missing_ok=True)
 
 
-def load(path: PathLike) -> Result:
-    """Read a result that `Result.save` wrote. Nothing in the file is unpickled or run.
-
-    Parameters
-    ----------
-    path : str or os.PathLike
-        The file.
-
-    Returns
-    -------
-    Result
-        The result as it was saved.
-
-    Raises
-    ------
-    ValueError
-        If the file is truncated, damaged, foreign, too large for memory or of a newer format.
-    """
+def read(path: PathLike) -> dict[str, Any]:
+    """Return the fields of a saved result."""
     with file_path("path", path).open("rb") as file:
         try:
             if file.read(2) != b"PK":
@@ -127,7 +116,7 @@ def _member(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
         return np.lib.format.read_array(member, allow_pickle=False)
 
 
-def _read(archive: zipfile.ZipFile) -> Result:
+def _read(archive: zipfile.ZipFile) -> dict[str, Any]:
     size = sum(info.file_size for info in archive.infolist())
     if size > core.physical_memory() / 2:
         raise _Unusable(f"it is oversized: it unpacks to {size / 1e9:.3g} GB, over half the memory")
@@ -140,7 +129,10 @@ def _read(archive: zipfile.ZipFile) -> Result:
         )
     fields: dict[str, Any] = {}
     lengths: dict[str, int] = {}
+    absent = _OPTIONAL if len(archive.namelist()) == 2 + len(_MEMBERS) - len(_OPTIONAL) else set()
     for name, (dtype, axes) in _MEMBERS.items():
+        if name in absent:
+            continue
         array = _member(archive, name)
         shape = tuple(
             lengths.setdefault(axis, n) for axis, n in zip(axes, array.shape, strict=False)
@@ -164,4 +156,4 @@ def _read(archive: zipfile.ZipFile) -> Result:
     for name, holds in sound.items():
         if not holds:
             raise _Unusable(f"it is damaged: {name!r} has an impossible value")
-    return Result(**fields)
+    return fields

@@ -19,14 +19,30 @@ Values: TypeAlias = NDArray[np.complex128]
 _MAX_COORDINATES = 2**20
 _MAX_POINTS = 2**16
 _MAX_LATTICE_VALUES = 2**18
+# An exception carries the values that were paid for before it under this name, between processes
+# too.
+_PAID = "_msfft_paid"
+_PLAIN = (float, complex)
+
+
+def attach_paid(error: BaseException, values: Values) -> None:
+    """Let an error carry the first values of the batch that it interrupts."""
+    vars(error)[_PAID] = values
+
+
+def take_paid(error: BaseException) -> Values:
+    """Remove from an error, and return, the values that it carries."""
+    paid: Values = vars(error).pop(_PAID, np.empty(0, np.complex128))
+    return paid
 
 
 class Oracle:
     """The user's function behind one method, `evaluate`."""
 
-    def __init__(self, f: Any, period: NDArray[np.float64]) -> None:
+    def __init__(self, f: Any, period: NDArray[np.float64], *, omit: bool) -> None:
         self.f = f
         self.period = period
+        self.omit = omit
 
     def unit(self, design: core.Design) -> int:
         """Return the number of points that slices must be multiples of."""
@@ -39,14 +55,17 @@ class Oracle:
     def evaluate(self, design: core.Design, begin: int, values: Values) -> None:
         """Fill in the values at the design's points from `begin` on."""
         answer = self._call(design, begin, begin + len(values))
-        if not core.copy_finite(np.ascontiguousarray(answer, np.complex128), values):
-            at = int(np.argmin(np.isfinite(values)))
-            point = design.points(begin + at, begin + at + 1, self.period)[0]
-            value = values[at] if values[at].imag else values[at].real
-            raise ValueError(
-                f"f returned {value} at x = {point.tolist()}; it must be finite (not NaN or "
-                "infinite) at every point"
-            )
+        if core.copy_finite(np.ascontiguousarray(answer, np.complex128), values) or self.omit:
+            return
+        at = int(np.argmin(np.isfinite(values)))
+        point = design.points(begin + at, begin + at + 1, self.period)[0]
+        error = ValueError(
+            f"f returned {values[at] if values[at].imag else values[at].real} at x = "
+            f"{point.tolist()}; it must be finite (not NaN, infinite or masked) at every point. If "
+            'that marks a failed run, pass nan_policy="omit".'
+        )
+        attach_paid(error, values.copy())
+        raise error
 
     def _call(self, design: core.Design, begin: int, end: int) -> NDArray[Any]:
         raise NotImplementedError
@@ -54,7 +73,7 @@ class Oracle:
 
 def _numbers(returned: Any, source: str) -> NDArray[Any]:
     if np.ma.is_masked(returned):
-        raise ValueError(f"{source} returned masked values; it must have a value at every point")
+        returned = np.where(returned.mask, np.nan, returned.data)
     try:
         values = np.asarray(returned)
     except ValueError:
@@ -88,7 +107,7 @@ class VectorisedOracle(Oracle):
             raise
         self._has_answered = True
         values = _numbers(returned, "f")
-        if values.shape not in ((n,), (n, 1)):
+        if values.shape not in ((n,), (n, 1)) and (n, values.shape) != (1, ()):
             raise ValueError(
                 f"f must return shape {(n,)} for x of shape {(n, design.dim)}, got shape "
                 f"{values.shape}. {self._advice}"
@@ -101,11 +120,15 @@ class ScalarOracle(Oracle):
 
     def _call(self, design: core.Design, begin: int, end: int) -> NDArray[Any]:
         f = self.f
-        points = design.points(begin, end, self.period)
-        # What is not a plain number may be an array that the next call overwrites.
-        return _numbers(
-            [y if isinstance(y := f(x), (float, complex)) else _one_number(y) for x in points], "f"
-        )
+        values: list[Any] = []
+        try:
+            for x in design.points(begin, end, self.period):
+                # What is not a plain number may be an array that the next call overwrites.
+                values.append(y if isinstance(y := f(x), _PLAIN) else _one_number(y))
+        except BaseException as error:
+            attach_paid(error, np.array(values, np.complex128))
+            raise
+        return _numbers(values, "f")
 
 
 def _one_number(returned: Any) -> Any:
@@ -122,8 +145,8 @@ def _one_number(returned: Any) -> Any:
 class LatticeOracle(Oracle):
     """An object with ``sample_lattices``, and perhaps ``sample_lattices_compact``."""
 
-    def __init__(self, f: Any, period: NDArray[np.float64]) -> None:
-        super().__init__(f, period)
+    def __init__(self, f: Any, period: NDArray[np.float64], *, omit: bool) -> None:
+        super().__init__(f, period, omit=omit)
         # A subclass or wrapper that overrides only the dense form must not be bypassed.
         scopes = [getattr(f, "__dict__", {}), *map(vars, type(f).__mro__)]
         names = {"sample_lattices", "sample_lattices_compact"}
@@ -158,12 +181,14 @@ class LatticeOracle(Oracle):
         return values
 
 
-def adapt(f: Any, period: NDArray[np.float64], *, vectorized: bool, grid: bool) -> Oracle:
+def adapt(
+    f: Any, period: NDArray[np.float64], *, vectorized: bool, grid: bool, omit: bool
+) -> Oracle:
     """Return the adapter for f's kind."""
     if not grid and callable(getattr(f, "sample_lattices", None)):
-        return LatticeOracle(f, period)
+        return LatticeOracle(f, period, omit=omit)
     if not callable(f):
         wanted = "callable" if grid else "callable, or have a sample_lattices method"
         hint = " (for an array, use msfft.recover_array)" if isinstance(f, np.ndarray) else ""
         raise wrong_type("f", f, wanted + hint)
-    return (VectorisedOracle if vectorized else ScalarOracle)(f, period)
+    return (VectorisedOracle if vectorized else ScalarOracle)(f, period, omit=omit)

@@ -2,23 +2,33 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from ._arguments import wrong_type
 from ._extras import require
+from ._sobol import SobolIndices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from ._result import Result
 
 # More variables than this would make the cells too small to label.
 _MAX_VARIABLES = 24
 
 
-def plot(result: Result, ax: Any, kind: str | None) -> Any:
+class Modes(Protocol):
+    """What the pictures need of a result. Its other members are plain fields."""
+
+    def __len__(self) -> int: ...
+
+    def __getattribute__(self, name: str, /) -> Any: ...
+
+    def sobol(self) -> SobolIndices:
+        """Return the shares of the variance."""
+
+
+def plot(result: Modes, ax: Any, kind: str | None) -> Any:
     """Draw one panel or both; see `Result.plot`."""
     panels = {"spectrum": _spectrum, "interactions": _interactions}
     if kind is not None and kind not in panels:
@@ -42,7 +52,7 @@ def plot(result: Result, ax: Any, kind: str | None) -> Any:
     return ax
 
 
-def _spectrum(result: Result, ax: Axes) -> None:
+def _spectrum(result: Modes, ax: Axes) -> None:
     rank = np.arange(1, len(result) + 1)
     ax.plot(rank, abs(result.coefficients), ".-", markersize=4, linewidth=0.8, label="modes")
     if 0 < result.detection_limit < np.inf:
@@ -58,7 +68,7 @@ def _spectrum(result: Result, ax: Axes) -> None:
     ax.legend(loc="lower left", fontsize="small")
 
 
-def _interactions(result: Result, ax: Axes, *, inset: bool = False) -> None:
+def _interactions(result: Modes, ax: Axes, *, inset: bool = False) -> None:
     total = result.sobol().total_order
     shown = np.sort(
         np.argsort(-total, kind="stable")[: min(_MAX_VARIABLES, np.count_nonzero(total))]

@@ -19,6 +19,7 @@ from ._native import core
 from ._oracle import Oracle, Values, adapt
 from ._progress import Reporter
 from ._result import RecoveryWarning, Result
+from ._spot_check import spot_check
 from ._workers import open_runner
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ def recover(
     checkpoint: PathLike | None = None,
     progress: bool = False,
     callback: Callable[[Result], object] | None = None,
+    nan_policy: Literal["raise", "omit"] = "raise",
 ) -> Result:
     """Find the modes of ``f(x) = sum_j a_j exp(2 pi i w_j . (x / period)) + noise``.
 
@@ -89,11 +91,15 @@ def recover(
     workers : int, concurrent.futures.Executor or dask.distributed.Client
         Where to evaluate `f`. An int starts that many processes, and -1 one for each core.
     checkpoint : path, optional
-        Record every batch in this file, and resume from it if it exists.
+        Record every batch in this file. If it exists, its samples are used first, whatever goal
+        they were taken for.
     progress : bool
         Show a progress bar.
     callback : callable, optional
         Gets the partial result after each round, and may raise `StopIteration` to end the run.
+    nan_policy : {"raise", "omit"}
+        With "omit", a NaN, an infinity or a masked value marks a failed run. It counts in ``nfev``
+        and ``nfailed``, and is left out of the fit.
 
     Returns
     -------
@@ -124,6 +130,7 @@ def recover(
         period=period,
         grid=grid,
         method=method,
+        nan_policy=nan_policy,
         rng=rng,
         threads=threads,
         sparsity=sparsity,
@@ -134,9 +141,8 @@ def recover(
         max_samples=max_samples,
     )
     core.validate(settings)
-    oracle = adapt(
-        f, settings["period"], vectorized=_arguments.flag("vectorized", vectorized), grid=grid
-    )
+    vectorized = _arguments.flag("vectorized", vectorized)
+    oracle = adapt(f, settings["period"], vectorized=vectorized, grid=grid, omit=settings["omit"])
     with ExitStack() as stack:
         reporter = Reporter(progress, callback, partial(_to_result, settings), stack)
         durable = checkpoint is not None
@@ -145,8 +151,9 @@ def recover(
         if durable:
             path = _arguments.file_path("checkpoint", checkpoint)
             store = stack.enter_context(closing(Checkpoint(path, settings)))
-            store.spot_check(runner)
-            settings |= {"seed": store.seed, "history": store.history}
+            settings |= {"seed": store.problem["seed"], "stored": store.requests()}
+            if settings["stored"]:
+                spot_check(store, settings["stored"][0], runner)
         sample = partial(_sample, oracle, runner, store, reporter)
         return _finish(settings, core.recover(sample, settings, reporter or None), reporter)
 

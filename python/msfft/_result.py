@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from . import _files
 from ._arguments import PathLike, thread_count, wrong_type
+from ._files import Status
 from ._native import core
 from ._plot import plot
 from ._sobol import SobolIndices, sobol_indices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-Status = Literal["converged", "truncated", "budget", "stalled", "stopped"]
 
 
 class RecoveryWarning(UserWarning):
@@ -58,6 +58,10 @@ class Result:
         Whether f was a function on a grid, or an array.
     dense : bool
         Whether the whole grid was read and transformed.
+    nfailed : int
+        Of `nfev`, the runs that failed and were left out under ``nan_policy="omit"``.
+    r2 : float
+        ``1 - residual**2 / variance of f``: the share of the variance that the modes explain.
     """
 
     frequencies: NDArray[np.int64]
@@ -75,6 +79,8 @@ class Result:
     real: bool
     grid: bool
     dense: bool
+    nfailed: int = 0
+    r2: float = math.nan
 
     @property
     def success(self) -> bool:
@@ -172,9 +178,7 @@ class Result:
 
     def save(self, path: PathLike) -> None:
         """Write the result to exactly this path, atomically, as an .npz that `msfft.load` reads."""
-        from ._files import save  # that module builds results, so it imports this one
-
-        save(self, path)
+        _files.write(self, path)
 
     def _evaluate(self, x: ArrayLike, threads: int | None, *, gradient: bool) -> Any:
         points = as_points(x, self.dim)
@@ -187,6 +191,27 @@ class Result:
             thread_count(threads),
         ).reshape(points.shape if gradient else points.shape[:-1])
         return (values.real.copy() if self.real else values)[()]
+
+
+def load(path: PathLike) -> Result:
+    """Read a result that `Result.save` wrote. Nothing in the file is unpickled or run.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The file.
+
+    Returns
+    -------
+    Result
+        The result as it was saved.
+
+    Raises
+    ------
+    ValueError
+        If the file is truncated, damaged, foreign, too large for memory or of a newer format.
+    """
+    return Result(**_files.read(path))
 
 
 def as_points(x: ArrayLike, dim: int) -> NDArray[Any]:

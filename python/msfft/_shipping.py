@@ -2,95 +2,98 @@
 
 from __future__ import annotations
 
-import io
+import itertools
 import os
 import pickle
 import random
 import threading
 import time
 from collections import OrderedDict
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ._generators import Generators
 from ._native import core
-from ._oracle import Oracle, Values
+from ._oracle import Oracle, Values, attach_paid, take_paid
 
 try:
-    from cloudpickle import Pickler as _Pickler
+    from cloudpickle import dumps
 except ImportError:
-    from pickle import Pickler as _Pickler
+    from pickle import dumps
 
 # Workers outlive calls, so each keeps only the oracles of its last few.
 _KEPT_ORACLES = 4
-_oracles: OrderedDict[str, Oracle] = OrderedDict()
+_copies: OrderedDict[str, tuple[Oracle, Generators]] = OrderedDict()
 _lock = threading.Lock()
 
 
-class _ReseedingPickler(_Pickler):  # type: ignore[misc]
-    """Gives each copy generators of its own: copies of one state would repeat the same noise."""
+@dataclass
+class Task:
+    """A slice of a design, for the oracle itself or for the copy that is kept under a token."""
 
-    def reducer_override(self, obj: Any) -> Any:
-        if isinstance(obj, np.random.Generator):
-            return np.random.default_rng, (obj.bit_generator,)
-        if isinstance(obj, np.random.BitGenerator | np.random.RandomState | random.Random):
-            return type(obj), ()
-        inherited = getattr(super(), "reducer_override", None)
-        return inherited(obj) if inherited else NotImplemented
+    oracle: Oracle | str
+    arrays: dict[str, NDArray[Any]]
+    cuts: list[int]  # the first point of each call, and the end of the last
+    noisy: frozenset[str]  # the generators that f is known to draw noise from
+
+
+@dataclass
+class Answer:
+    """The values of a task, and the states in which it left the generators newly found noisy."""
+
+    values: Values
+    seconds: float
+    noisy: dict[str, Any]
 
 
 def pack(oracle: Oracle) -> bytes:
     """Serialise an oracle, once for all workers."""
-    stream = io.BytesIO()
     try:
-        _ReseedingPickler(stream, pickle.HIGHEST_PROTOCOL).dump((os.getpid(), oracle))
+        packed: bytes = dumps((os.getpid(), oracle), pickle.HIGHEST_PROTOCOL)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise TypeError(
             f"f cannot be sent to other processes ({error}). Lambdas and closures need "
             "`pip install cloudpickle`; if f holds open files or locks, use a ThreadPoolExecutor."
         ) from error
-    return stream.getvalue()
+    return packed
 
 
-def _reseed_globals(f: Any) -> None:
-    """Reseed the generators that a worker seeds alike when it imports f's module, or is forked."""
-    np.random.seed()  # noqa: NPY002
-    random.seed()
-    function = f if hasattr(f, "__code__") else type(f).__call__
-    for value in list(getattr(function, "__globals__", {}).values()):
-        if isinstance(value, np.random.Generator):
-            value.bit_generator.state = type(value.bit_generator)().state
-        elif isinstance(value, np.random.RandomState | random.Random):
-            value.seed()
-
-
-def _unpack(token: str, packed: bytes | None) -> Oracle | None:
+def _unpack(token: str, packed: bytes | None) -> tuple[Oracle, Generators] | None:
     with _lock:
-        if token not in _oracles:
+        if token not in _copies:
             if packed is None:
                 return None
-            sender, _oracles[token] = pickle.loads(packed)
-            if sender != os.getpid():
-                _reseed_globals(_oracles[token].f)
-        _oracles.move_to_end(token)
-        if len(_oracles) > _KEPT_ORACLES:
-            _oracles.popitem(last=False)
-        return _oracles[token]
+            sender, oracle = pickle.loads(packed)
+            _copies[token] = oracle, Generators(oracle.f)
+            if sender != os.getpid():  # forked workers inherit one state of the global generators
+                np.random.seed()  # noqa: NPY002
+                random.seed()
+        _copies.move_to_end(token)
+        if len(_copies) > _KEPT_ORACLES:
+            _copies.popitem(last=False)
+        return _copies[token]
 
 
-def evaluate_slice(
-    oracle: Oracle | str,
-    packed: bytes | None,
-    arrays: dict[str, NDArray[Any]],
-    begin: int,
-    end: int,
-) -> tuple[Values, float] | None:
-    """Return the values and the seconds they took, or None if the oracle is yet to be sent here."""
-    known = _unpack(oracle, packed) if isinstance(oracle, str) else oracle
-    if known is None:
+def evaluate_slice(task: Task, packed: bytes | None) -> Answer | None:
+    """Return None if the oracle is yet to be sent here."""
+    if isinstance(task.oracle, Oracle):
+        oracle, generators = task.oracle, Generators(None)
+    elif copy := _unpack(task.oracle, packed):
+        oracle, generators = copy
+    else:
         return None
-    start = time.perf_counter()
-    values = np.empty(end - begin, np.complex128)
-    known.evaluate(core.Design(arrays), begin, values)
-    return values, time.perf_counter() - start
+    generators.reseed(task.noisy)
+    start, first = time.perf_counter(), task.cuts[0]
+    values = np.empty(task.cuts[-1] - first, np.complex128)
+    noisy: dict[str, Any] = {}
+    for begin, end in itertools.pairwise(task.cuts):
+        try:
+            oracle.evaluate(core.Design(task.arrays), begin, values[begin - first : end - first])
+        except BaseException as error:
+            attach_paid(error, np.concatenate([values[: begin - first], take_paid(error)]))
+            raise
+        noisy |= generators.after_call()
+    return Answer(values, time.perf_counter() - start, noisy)

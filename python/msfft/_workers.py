@@ -6,17 +6,18 @@ import os
 import sys
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from typing import Any
 
 from ._arguments import integer, usable_cores, wrong_type
-from ._batches import Finished, Pace, Runner, SerialRunner, Span, take
+from ._batches import Finished, Pace, Runner, SerialRunner, Span, deliver, take
 from ._extras import require
+from ._generators import Generators
 from ._native import core
-from ._oracle import Oracle, Values
-from ._shipping import evaluate_slice, pack
+from ._oracle import Oracle, Values, take_paid
+from ._shipping import Task, evaluate_slice, pack
 
 # Batches are not cut shorter than this to balance the load: a task's round trip costs as much.
 _SHORTEST_BATCH_SECONDS = 0.002
@@ -30,6 +31,8 @@ class PoolRunner:
     `oracle` is the oracle itself where workers share memory. Otherwise it is a token, under which
     workers keep the `packed` oracle; that goes with the first `carriers` tasks, and again with any
     task that finds a worker without it.
+
+    If the copies hold generators, the first task runs alone, to find those that f draws noise from.
     """
 
     def __init__(
@@ -41,6 +44,7 @@ class PoolRunner:
         packed: Any = None,
         carriers: float = 0,
         drain: bool,
+        tells_running: bool = True,
     ) -> None:
         self._oracle = oracle
         self._executor = executor
@@ -49,37 +53,42 @@ class PoolRunner:
         self._token = oracle if packed is None else uuid.uuid4().hex
         self._carriers = carriers
         self._drain = drain
+        self._tells_running = tells_running
         self._pace = Pace()
+        self._generators = Generators(None if packed is None else oracle.f)
+        self._noisy: frozenset[str] = frozenset()
+        self._probing = bool(self._generators)
 
     def run(
         self, design: core.Design, spans: Iterable[Span], values: Values, finished: Finished
     ) -> None:
         """Fill in the spans, in the order in which their batches finish."""
-
-        def deliver(span: Span, batch: Values) -> None:
-            values[span[0] : span[1]] = batch
-            finished(*span)
-
-        todo = deque(spans)
+        todo, unit = deque(spans), self._oracle.unit(design)
         left = sum(end - begin for begin, end in todo)
         width = max(1, self._width())
         flying: dict[Future[Any], Span] = {}
         try:
             while todo or flying:
-                while todo and len(flying) < 2 * width:
-                    span = take(todo, self._batch(design, left, width), self._oracle.unit(design))
+                while todo and len(flying) < (1 if self._probing else 2 * width):
+                    size = 2 * unit if self._probing else self._batch(design, left, width)
+                    span = take(todo, size, unit)
                     left -= span[1] - span[0]
                     flying[self._submit(design, span)] = span
                 for future in wait(flying, return_when=FIRST_COMPLETED).done:
-                    begin, end = span = flying.pop(future)
-                    if (answer := future.result()) is None:
+                    answer = future.result()
+                    span = flying.pop(future)
+                    if answer is None:
                         self._carriers += 1
                         flying[self._submit(design, span)] = span
-                    else:
-                        self._pace.observe(end - begin, answer[1])
-                        deliver(span, answer[0])
+                        continue
+                    deliver(span[0], answer.values, values, finished)
+                    self._pace.observe(len(answer.values), answer.seconds)
+                    self._noisy |= answer.noisy.keys()
+                    self._generators.advance_to(answer.noisy)
+                    self._probing &= len(answer.values) < 2 * unit
         except BaseException as error:
-            self._salvage(flying, deliver, patient=self._drain and isinstance(error, Exception))
+            for begin, batch in self._salvage(flying, self._drain and isinstance(error, Exception)):
+                deliver(begin, batch, values, finished)
             raise
 
     def _batch(self, design: core.Design, left: int, width: int) -> int:
@@ -95,17 +104,24 @@ class PoolRunner:
         packed = self._packed if self._carriers > 0 else None
         self._carriers = max(0, self._carriers - 1)
         begin, end = span[0] - first * size, span[1] - first * size
-        return self._executor.submit(evaluate_slice, self._token, packed, arrays, begin, end)
+        step = self._oracle.unit(design) if self._probing else end - begin
+        task = Task(self._token, arrays, list(range(begin, end + 1, step)), self._noisy)
+        return self._executor.submit(evaluate_slice, task, packed)
 
-    @staticmethod
     def _salvage(
-        flying: dict[Future[Any], Span], deliver: Callable[[Span, Values], None], *, patient: bool
-    ) -> None:
-        """Cancel what has not begun, and deliver what was paid for."""
-        begun = [future for future in flying if not future.cancel()]
+        self, flying: dict[Future[Any], Span], patient: bool
+    ) -> Iterator[tuple[int, Values]]:
+        """Cancel what has not begun, and yield what was paid for."""
+        # An executor that cannot tell would cancel running tasks too, and lose their values.
+        spared = patient and not self._tells_running
+        begun = [future for future in flying if spared or not future.cancel()]
         for future in wait(begun, timeout=None if patient else 0).done:
-            if not future.cancelled() and future.exception() is None and future.result():
-                deliver(flying[future], future.result()[0])
+            if future.cancelled():
+                continue
+            if (error := future.exception()) is not None:
+                yield flying[future][0], take_paid(error)
+            elif answer := future.result():
+                yield flying[future][0], answer.values
 
 
 def _local_processes(count: int, stack: ExitStack) -> Executor:
@@ -137,6 +153,7 @@ def open_runner(
             packed=held,
             carriers=float("inf"),
             drain=drain,
+            tells_running=False,
         )
     if not isinstance(workers, Executor):
         try:

@@ -3,6 +3,7 @@
 
 #include <map>
 #include <msfft/band.hpp>
+#include <msfft/sample/design.hpp>
 #include <vector>
 
 namespace tests {
@@ -44,6 +45,24 @@ inline Complex direct_sum(const Planted& modes, const double* x) {
     sum += a * std::polar(1.0, 2 * pi * phase);
   }
   return sum;
+}
+
+inline std::vector<Complex> values_at(const Planted& modes, const msfft::Design& design) {
+  std::vector<Complex> values(design.count());
+  std::vector<double> x(design.dim());
+  std::vector<Int> k(design.grid.size());
+  const std::vector<double> period(design.dim(), 1);
+  for (size_t i = 0; i < values.size(); ++i) {
+    if (k.empty()) {
+      design.points(i, i + 1, period.data(), x.data());
+    } else {
+      design.grid_points(i, i + 1, k.data());
+    }
+    for (size_t j = 0; j < k.size(); ++j)
+      x[j] = static_cast<double>(k[j]) / static_cast<double>(design.grid[j]);
+    values[i] = direct_sum(modes, x.data());
+  }
+  return values;
 }
 
 }  // namespace tests

@@ -122,6 +122,52 @@ TEST_CASE("Every way of ending without success") {
   CHECK(msfft::recover(f, options).status == Status::stopped);
 }
 
+TEST_CASE("Failed runs are omitted on request") {
+  Random random(4);
+  const Planted modes = plant({20, 20, 20}, 10, random);
+  Int failures = 0;
+  const auto f = [&](const Point& x) {
+    if (random.below(50) > 0) return direct_sum(modes, x.data());
+    ++failures;
+    return Complex(std::nan(""));
+  };
+  Options options = options_for({20, 20, 20});
+  options.nan_policy = msfft::NanPolicy::omit;
+  const Result result = msfft::recover(f, options);
+  check_exact(result, modes, 1e-9);
+  CHECK(result.nfailed == failures);
+  CHECK(result.r2 == doctest::Approx(1));
+}
+
+TEST_CASE("An oracle that stores its answers loses none, through history or stored requests") {
+  Random random(5);
+  const Planted modes = plant(std::vector<Int>(30, 20), 60, random);
+  std::vector<msfft::Design> asked;
+  const auto oracle = [&](const msfft::Design& design, Complex* values) {
+    asked.push_back(design);
+    std::copy_n(values_at(modes, design).begin(), design.count(), values);
+  };
+  Options options = options_for(std::vector<Int>(30, 20));
+  options.max_samples = 600;
+  const Result first = msfft::recover(oracle, options);
+  REQUIRE(first.status == Status::budget);
+  const std::vector<msfft::Design> earlier = std::exchange(asked, {});
+  SUBCASE("history") {
+    options.history.push_back({static_cast<const msfft::Goal&>(options), first.rounds});
+  }
+  SUBCASE("stored") {
+    options.seed = 99;
+    for (const auto& design : earlier)
+      options.stored.push_back({std::make_shared<msfft::Design>(design), {}});
+  }
+  options.max_samples.reset();
+  check_exact(msfft::recover(oracle, options), modes, 1e-9);
+  REQUIRE(asked.size() > earlier.size());
+  CHECK(std::equal(earlier.begin(), earlier.end(), asked.begin()));
+  options.stored.push_back({std::make_shared<msfft::Design>(), {}});
+  CHECK_THROWS_AS(msfft::recover(oracle, options), std::invalid_argument);
+}
+
 TEST_CASE("Bad input throws") {
   const auto one = [](const Point&) { return 1.0; };
   CHECK_THROWS_WITH_AS(msfft::recover(one, options_for({4, -1})),

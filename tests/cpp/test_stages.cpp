@@ -1,8 +1,8 @@
 #include <doctest/doctest.h>
 
 #include <msfft/sample/grid_hash.hpp>
-#include <msfft/sample/round.hpp>
 #include <msfft/solve/vote.hpp>
+#include <msfft/store/round.hpp>
 
 #include "planted.hpp"
 
@@ -12,26 +12,11 @@ namespace {
 using namespace msfft::detail;
 
 Round sample(const Planted& modes, const Band& band, Hash hash, size_t rows, Random& random) {
-  const auto oracle = [&](const msfft::Design& design, Complex* values) {
-    std::vector<double> x(band.dim());
-    std::vector<Int> k(band.dim());
-    const std::vector<double> period(band.dim(), 1);
-    for (size_t i = 0; i < design.count(); ++i) {
-      if (band.grid()) {
-        design.grid_points(i, i + 1, k.data());
-        for (size_t j = 0; j < x.size(); ++j)
-          x[j] = static_cast<double>(k[j]) / static_cast<double>(band.width(j));
-      } else {
-        design.points(i, i + 1, period.data(), x.data());
-      }
-      values[i] = direct_sum(modes, x.data());
-    }
-  };
-  Team team(2, {});
-  Sampler sampler(oracle, {}, band, team);
-  RoundPlan plan{std::move(hash), band.random_point(random)};
+  RoundPlan plan{Layout::ladder, std::move(hash), band.random_point(random)};
   while (plan.rows() < rows) plan.checks.push_back(band.random_point(random));
-  return {std::move(plan), sampler, team};
+  std::vector<Complex> values = values_at(modes, plan.design());
+  Team team(2, {});
+  return {std::move(plan), {values.data(), {}}, 0, false, team};
 }
 
 /// The largest RMS of a bin once the modes are subtracted where the hash puts them.
@@ -61,6 +46,18 @@ TEST_CASE("Phasors equal the standard library's") {
   const Row row = phasors.evaluate(0);
   for (size_t i = 0; i < turns.size(); ++i) {
     REQUIRE(std::abs(row[i] - std::polar(1.0, 2 * pi * to_signed(turns[i]))) < 1e-15);
+  }
+}
+
+TEST_CASE("A dot product wraps as 64-bit integers do") {
+  Random random(5);
+  for (size_t dim = 1; dim < 40; ++dim) {
+    const Frequency w = random_frequency(std::vector<Int>(dim, Int{1} << 44), random);
+    std::vector<msfft::Turn> shift(dim);
+    msfft::Turn sum = 0;
+    for (size_t j = 0; j < dim; ++j)
+      sum += static_cast<msfft::Turn>(w[j]) * (shift[j] = random.turn());
+    CHECK(dot(w.data(), shift.data(), dim) == sum);
   }
 }
 

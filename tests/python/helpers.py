@@ -37,6 +37,15 @@ def planted_sum(dim=6, bandwidth=9, sparsity=12, rng=0):
     return truth, direct_sum(truth.frequencies, truth.coefficients)
 
 
+def scrambled(x):
+    """Return a fixed number in [0, 1) for each point, which is unrelated to its neighbours'."""
+    key = np.zeros(len(x), np.uint64)
+    for column in (x + 0.5 if x.dtype.kind == "i" else x).T:
+        key = (key ^ key >> np.uint64(29) ^ column.view(np.uint64)) * np.uint64(0xBF58476D1CE4E5B9)
+        key ^= key >> np.uint64(32)
+    return (key * np.uint64(0x94D049BB133111EB) >> np.uint64(11)) * 2.0**-53
+
+
 def fail(*arguments, **options):
     """Run a recovery that must warn that it has not succeeded."""
     with pytest.warns(msfft.RecoveryWarning):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import msfft
-from helpers import Counted, fail, planted_sum
+from helpers import Counted, fail, planted_sum, python_command, run
 from msfft.testing import random_signal
 
 
@@ -54,6 +54,8 @@ def never(x):
         ("checkpoint", 3, TypeError),
         ("progress", "yes", TypeError),
         ("callback", 3, TypeError),
+        ("nan_policy", "propagate", ValueError),
+        ("nan_policy", True, TypeError),
     ],
 )
 def test_an_error_names_the_argument_and_its_value(name, value, error):
@@ -181,3 +183,26 @@ def test_the_test_signal_checks_its_arguments():
         random_signal(2, 3, 10)
     with pytest.raises(ValueError, match=r"noise must be .* got -1"):
         random_signal(2, 3, 1, noise=-1)
+
+
+@pytest.mark.parametrize("limit", ["RLIMIT_AS", "RLIMIT_DATA"])
+def test_a_limit_on_the_memory_of_the_process_is_respected(limit):
+    code = """
+        import re, resource, sys, warnings, numpy as np, msfft
+        a = np.random.default_rng(0).standard_normal(2**24, np.float32)
+        field = {"RLIMIT_AS": "VmSize", "RLIMIT_DATA": "VmData"}[sys.argv[1]]
+        used = int(re.search(field + r":\\s+(\\d+)", open("/proc/self/status").read())[1]) * 1024
+        resource.setrlimit(getattr(resource, sys.argv[1]), (used + 200_000_000,) * 2)
+        warnings.simplefilter("ignore")
+        print(msfft.recover_array(a, rng=0).success)
+        f = msfft.testing.random_signal(4, 8, 1, noise=1, rng=0)
+        print(msfft.recover(f, 4, 8, min_amplitude=1e-3, max_samples=10**9, rng=0).message)
+        try:
+            msfft.recover(f, 1000, 20, sparsity=10**5)
+        except MemoryError as error:
+            print(error)
+    """
+    dense, sampled, refused = run(python_command(code, limit)).splitlines()
+    assert dense == "False"
+    assert "would not fit in 0.0" in sampled or "would not fit in 0.1 GB" in sampled
+    assert "lower sparsity" in refused

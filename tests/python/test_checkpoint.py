@@ -137,13 +137,17 @@ def test_a_tighter_tol_continues(path, tol):
     ("change", "words"),
     [
         ({"dim": 5}, "dim=6, not dim=5"),
-        ({"bandwidth": 11}, "bandwidth=.*9.*, not bandwidth=.*11"),
         ({"period": 2}, "period=.*1.*, not period=.*2"),
         ({"grid": True}, "grid=False, not grid=True"),
     ],
 )
 def test_another_problem_is_refused(path, finished, change, words):
     assert_refused(path, ValueError, words, **change)
+
+
+def test_another_grid_is_refused(path):
+    msfft.recover(TRUTH, 6, 9, grid=True, checkpoint=path)
+    assert_refused(path, ValueError, "bandwidth=.*9.*, not bandwidth=.*11", bandwidth=11, grid=True)
 
 
 @pytest.mark.parametrize("noise", [0, 0.1])

@@ -64,6 +64,9 @@ def test_modes_that_are_nobodys_neighbours_are_found_among_a_connected_spectrum(
     )
     assert stray.tolist() in result.frequencies.tolist()
     assert result.status == "converged"
+    # The stray is half of what tol allows, so the rest must be fitted to 0.009 / sqrt(2) at most
+    # even without it; and a round for strays may take half of what has been spent.
+    assert result.nfev <= 1.5 * solve(smooth, tol=0.009 / 2**0.5).nfev
 
 
 @pytest.mark.parametrize("mean", ["kept", "subtracted"])

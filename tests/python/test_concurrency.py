@@ -78,7 +78,8 @@ def test_other_threads_run_while_the_engine_computes():
 
 def test_ctrl_c_reaches_a_long_computation():
     code = """
-        import numpy as np, msfft
+        import signal, numpy as np, msfft
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
         f = msfft.testing.random_signal(4, 100, 200_000, rng=0)
         x = np.zeros((5_000_000, 4))  # most of an hour's work
         try:
@@ -119,3 +120,28 @@ def test_the_fastest_build_is_chosen_and_the_choice_can_be_overridden():
     best = "avx2" if msfft._core.cpu_has_avx2() else "portable"
     assert run(command, MSFFT_SIMD="") == f"{best} msfft._core_{best}\n"
     assert run(command, MSFFT_SIMD="portable") == "portable msfft._core_portable\n"
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        "msfft.recover(lambda x: time.sleep(0.001) or f(x), 50, 20)",
+        "msfft.recover(f, 50, 20, callback=lambda _: time.sleep(0.001))",
+        "msfft.recover_array(a)",
+        "f(a.reshape(-1, 50))",
+    ],
+)
+def test_python_exits_cleanly_while_a_daemon_thread_is_at_work(work):
+    code = f"""
+        import sys, threading, time, numpy as np, msfft
+        f = msfft.testing.random_signal(50, 20, 300, noise=0.5, rng=0)
+        a = np.random.default_rng(0).normal(size=10**6)
+        def loop():
+            while True:
+                {work}
+        threading.Thread(target=loop, daemon=True).start()
+        time.sleep(float(sys.argv[1]))
+        print("done")
+    """
+    for delay in (0.05, 0.13, 0.21):
+        assert run(python_command(code, delay)) == "done\n"

@@ -54,6 +54,8 @@ def test_format_1_opens():
     result = msfft.load(FIXTURES / "result-v1.npz")  # of 1 + cos(x0 - 2 x1), with period 2 pi
     assert (result.status, result.real, len(result)) == ("converged", True, 3)
     assert result([0.3, 0.4]) == pytest.approx(1 + np.cos(-0.5))
+    assert result.nfailed == 0
+    assert np.isnan(result.r2)
 
 
 def test_a_failed_save_leaves_the_old_file(result, saved, monkeypatch):

@@ -1,8 +1,10 @@
+import copy
 import multiprocessing
 import os
 import pickle
 import signal
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -61,7 +63,10 @@ def test_copies_of_a_seeded_oracle_do_not_repeat_its_noise(workers, tmp_path):
     assert [len(result) for result in results] == [2, 2]
 
 
-def test_nor_do_copies_of_a_module_that_seeds_itself(tmp_path):
+@pytest.mark.parametrize(
+    "f", ["simulator.f", "functools.partial(simulator.f)", "lambda x: simulator.Model().run(x)"]
+)
+def test_nor_do_copies_of_a_module_that_seeds_itself(tmp_path, f):
     (tmp_path / "simulator.py").write_text(
         "import os, time, numpy as np\n"
         "RNG = np.random.default_rng(0)\n"
@@ -70,8 +75,12 @@ def test_nor_do_copies_of_a_module_that_seeds_itself(tmp_path):
         "    time.sleep(0.002)\n"
         "    print(noise := draw(), file=open(f'{os.getpid()}.log', 'a'))\n"
         "    return noise\n"
+        "class Model:\n"
+        "    def run(self, x): return f(x)\n"
     )
-    code = "import msfft, simulator; msfft.recover(simulator.f, 2, 4, vectorized=False, workers=2)"
+    code = (
+        f"import functools, msfft, simulator; msfft.recover({f}, 2, 4, vectorized=False, workers=2)"
+    )
     run(python_command(code), cwd=tmp_path)
     draws = [line for log in tmp_path.glob("*.log") for line in log.read_text().split()]
     assert len(set(draws)) == len(draws) > 100
@@ -131,3 +140,42 @@ def test_an_oracle_that_cannot_be_sent_says_so():
     lock = threading.Lock()
     with pytest.raises(TypeError, match="cannot be sent to other processes"):
         msfft.recover(lambda x: lock and x[:, 0], 3, 8, workers=2)
+
+
+@pytest.mark.parametrize("way", ["copied", "restored", "read once"])
+def test_a_generator_that_defines_f_is_left_as_it_is(workers, way):
+    class Model:
+        def __init__(self):
+            self.rng, self.weights = np.random.default_rng(0), None
+
+        def __call__(self, x):
+            if way == "copied":
+                self.weights = copy.deepcopy(self.rng).normal(size=3)
+            elif way == "restored":
+                state = self.rng.bit_generator.state
+                self.weights = self.rng.normal(size=3)
+                self.rng.bit_generator.state = state
+            elif self.weights is None:
+                self.weights = self.rng.normal(size=3)
+            return np.cos(2 * np.pi * x) @ self.weights
+
+    if isinstance(workers, ThreadPoolExecutor) and way != "copied":
+        pytest.skip("threads share one f, which must then be safe to share")
+    shared = msfft.recover(Model(), 3, 8, workers=workers, rng=0)
+    assert_identical(shared, msfft.recover(Model(), 3, 8, rng=0))
+
+
+def test_all_evaluations_that_finish_are_stored_when_one_raises(workers, tmp_path):
+    def f(x):
+        time.sleep(0.02)
+        with open(tmp_path / "log", "ab") as log:
+            if log.tell() >= 10 * 8 and x[0] < 0.3:
+                raise RuntimeError
+            log.write(x[:1].tobytes())
+        return x[0]
+
+    options = {"workers": workers, "checkpoint": tmp_path / "run.db", "rng": 0}
+    with pytest.raises(RuntimeError):
+        msfft.recover(f, 3, 8, vectorized=False, **options)
+    stored = msfft.load_samples(tmp_path / "run.db")[1]
+    assert sorted(stored) == sorted(np.fromfile(tmp_path / "log"))

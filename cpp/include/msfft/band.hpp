@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -38,6 +39,18 @@ class Band {
   [[nodiscard]] double size() const { return size_; }
   [[nodiscard]] double norm() const { return norm_; }
   [[nodiscard]] Int lowest(size_t axis) const { return -(widths_[axis] / 2); }
+
+  /// Whether it is a grid with many subgroups of one order. A cyclic grid has one.
+  [[nodiscard]] bool has_many_subgroups() const {
+    if (!grid_) return false;
+    for (auto a = counts_.begin(); a != counts_.end(); ++a) {
+      if (a->first > 1 && a->second > 1) return true;
+      for (auto b = counts_.begin(); b != a; ++b) {
+        if (std::gcd(a->first, b->first) > 1) return true;
+      }
+    }
+    return false;
+  }
 
   [[nodiscard]] bool contains(const Int* w) const {
     bool inside = true;

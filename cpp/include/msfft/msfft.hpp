@@ -2,7 +2,7 @@
 //
 // Calls share no state: they may be nested, and made from several threads at once. The oracle is
 // called from the calling thread only, and what it throws passes through unchanged. Bad options
-// throw std::invalid_argument, a value that is not finite std::domain_error.
+// throw std::invalid_argument, a value that is not finite std::domain_error (see NanPolicy).
 #pragma once
 
 #include <type_traits>
@@ -12,6 +12,7 @@
 #include "msfft/evaluate.hpp"
 #include "msfft/sample/array.hpp"
 #include "msfft/schedule/adaptive.hpp"
+#include "msfft/schedule/loop.hpp"
 #include "msfft/schedule/paper.hpp"
 #include "msfft/types.hpp"
 #include "msfft/validate.hpp"
@@ -21,9 +22,9 @@ namespace msfft {
 /// Recovers the modes of an oracle that fills a whole Design at a time.
 inline Result recover_batched(Oracle oracle, const Options& options) {
   detail::validate(options);
-  detail::Recovery run(std::move(oracle), options);
-  if (options.paper) return detail::PaperSchedule(run, *options.paper).run();
-  return detail::AdaptiveSchedule(run, false).run();
+  detail::Recovery run(std::move(oracle), options, false);
+  if (options.paper) return detail::Loop(run, detail::PaperRounds(run, *options.paper)).run();
+  return detail::Loop(run, detail::AdaptiveMethod(run)).run();
 }
 
 /// Recovers the modes of `oracle`, which is one of
@@ -77,17 +78,16 @@ inline Result recover_array(const ArrayView& array, Options options = {}) {
                   "a view with data, a reader and a stride for each axis");
   options.bandwidth = array.shape;
   options.grid = true;
+  detail::require(options.nan_policy == NanPolicy::raise, "nan_policy", "omit",
+                  "raise for an array");
   detail::validate(options);
   std::function<void()> poll;
   detail::Recovery run([&](const Design& design,
                            Complex* values) { detail::read_array(array, design, values, poll); },
-                       options);
+                       options, true);
   poll = [&] { run.team.poll(); };
   run.sampler.set_precision(array.precision);
-  // The default cap leaves room for the dense FFT, if memory does.
-  if (!options.max_samples && 32 * run.band.size() < detail::memory_limit(options))
-    run.sampler.allow(static_cast<Int>(run.band.size()));
-  return detail::AdaptiveSchedule(run, true).run();
+  return detail::Loop(run, detail::AdaptiveMethod(run)).run();
 }
 
 }  // namespace msfft

@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <functional>
 #include <limits>
+#include <memory>
 #include <optional>
 #include <stdexcept>
 #include <string>
@@ -52,6 +53,9 @@ struct Result {
   double detection_limit = std::numeric_limits<double>::infinity();
   bool real = false;   ///< Every value of f was real, and the modes come in conjugate pairs.
   bool dense = false;  ///< The whole grid was read and transformed.
+  Int nfailed = 0;     ///< Of nfev, the points at which f failed. See NanPolicy.
+  /// 1 - residual^2 / the variance of f; NaN if the residual is.
+  double r2 = std::numeric_limits<double>::quiet_NaN();
 
   [[nodiscard]] std::size_t size() const { return coefficients.size(); }
   [[nodiscard]] bool success() const {
@@ -83,13 +87,27 @@ struct Goal {
   std::optional<double> min_amplitude;  ///< Unset: noise / 4 or rounding error (paper method: 1).
   std::optional<double> tol;            ///< Stop at this relative L2 error.
   std::optional<Int> max_order;         ///< Expect no mode with more nonzero entries.
-  std::optional<Int> max_samples;       ///< Hard cap on nfev; unset: see default_max_samples.
+  std::optional<Int> max_samples;       ///< Hard cap on nfev; unset: one that grows with the band.
 };
 
 /// A goal that an earlier call pursued until it had made this many requests in all.
 struct Stage {
   Goal goal;
   Int requests = 0;
+};
+
+/// What a value that is not finite means.
+enum class NanPolicy : std::uint8_t {
+  raise,  ///< An error.
+  omit,   ///< A failed run, which counts in nfev and is left out of the fit.
+};
+
+struct Design;
+
+/// A request that an earlier call made of the same f, in this release or any before it.
+struct Request {
+  std::shared_ptr<const Design> design;
+  std::vector<Int> bandwidth;  ///< Of that call; empty: the same as now.
 };
 
 struct Options : Goal {
@@ -99,7 +117,7 @@ struct Options : Goal {
   bool grid = false;                 ///< Sample integer points of [0, N) only.
   std::uint64_t seed = 0;            ///< The same seed gives the same result at any `threads`.
   int threads = 0;                   ///< 0: one for each core.
-  std::optional<double> max_memory;  ///< Bytes for samples; unset: half the physical memory.
+  std::optional<double> max_memory;  ///< Bytes for samples; unset: half of what there is.
   /// The adaptive method first goes through these, and so repeats the requests of earlier calls
   /// with the same seed. An oracle that has stored its answers then loses none to a change of goal.
   std::vector<Stage> history;
@@ -107,6 +125,10 @@ struct Options : Goal {
   std::function<bool(const Progress&)> callback;
   /// Runs on the calling thread about 20 times a second; throw from it to abort.
   std::function<void()> poll;
+  NanPolicy nan_policy = NanPolicy::raise;
+  /// The oracle is asked for these first, as far as they fit max_samples, whatever the goal, seed
+  /// and method are now. One that has stored its answers then pays for none of them again.
+  std::vector<Request> stored;
 };
 
 /// The problem needs more than Options::max_memory. Thrown before any sample is taken.

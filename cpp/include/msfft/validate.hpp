@@ -3,7 +3,7 @@
 
 #include <stdexcept>
 
-#include "msfft/schedule/paper.hpp"
+#include "msfft/solve/paper.hpp"
 
 namespace msfft::detail {
 
@@ -81,6 +81,31 @@ inline void validate_memory(const Options& options, const Band& band) {
                       options.paper ? ", or the ratio of noise to min_amplitude" : ""));
 }
 
+/// A stored design must describe points of this problem.
+inline void validate_stored(const Request& request, const Options& options) {
+  const size_t dim = options.bandwidth.size();
+  require(request.design != nullptr, "stored", "a null design", "requests that have a design");
+  const Design& design = *request.design;
+  const auto in_range = [](const std::vector<Int>& values, Int low, Int high) {
+    return std::all_of(values.begin(), values.end(), [=](Int k) { return low <= k && k < high; });
+  };
+  constexpr Int most = Int{1} << 45;
+  bool sound = design.dim() == dim &&
+               design.grid == (options.grid ? options.bandwidth : std::vector<Int>()) &&
+               (options.grid ? !design.lines.empty() : design.lines.size() == 1) &&
+               design.starts.size() > 1 && design.starts.front() == 0 &&
+               std::is_sorted(design.starts.begin(), design.starts.end()) &&
+               static_cast<size_t>(design.starts.back()) == design.axes.size() &&
+               design.axes.size() == design.offsets.size() &&
+               in_range(design.axes, 0, static_cast<Int>(dim)) &&
+               (request.bandwidth.empty() || request.bandwidth.size() == dim) &&
+               in_range(request.bandwidth, 1, most);
+  for (const Design::Line& line : design.lines)
+    sound =
+        sound && line.size > 0 && line.generator.size() == dim && in_range(line.generator, 0, most);
+  require(sound, "stored", "a design of another problem", "requests with the same axes and grid");
+}
+
 inline void validate(const Options& options) {
   const size_t dim = options.bandwidth.size();
   require(dim > 0, "bandwidth", "none", "one integer for each axis");
@@ -97,6 +122,7 @@ inline void validate(const Options& options) {
   }
   validate_goal(options);
   for (const Stage& stage : options.history) validate_goal(stage.goal);
+  for (const Request& request : options.stored) validate_stored(request, options);
   require_positive("max_memory", options.max_memory);
   require(options.threads >= 0, "threads", options.threads, "positive, or 0 for all cores");
   if (options.paper) validate_paper(options, *options.paper, band);

@@ -4,154 +4,221 @@
 #include <algorithm>
 #include <vector>
 
-#include "msfft/check/census.hpp"
-#include "msfft/check/survey.hpp"
+#include "msfft/measure/audit.hpp"
 #include "msfft/solve/refit.hpp"
 
 namespace msfft::detail {
 
+/// All that the judge may see.
+struct Evidence {
+  const Options& goal;
+  const Band& band;
+  const Sampler& sampler;
+  const Store& store;
+  const Fit& fit;
+  const Survey& survey;
+  const Audit& audit;
+
+  [[nodiscard]] size_t sparsity() const {
+    return static_cast<size_t>(goal.sparsity.value_or(std::numeric_limits<Int>::max()));
+  }
+  /// The least power a sample that a residual can have. On a grid the engine's own phases are
+  /// exact only to N / 2^64.
+  [[nodiscard]] double rounding_power() const {
+    return square(0x1p-53 * std::max(1.0, band.grid() ? band.norm() * 0x1p-9 : 0)) *
+           sampler.power();
+  }
+};
+
 struct Assessment {
-  Census census;
+  Census census;          ///< It has no bins until one is taken.
   double noise = 0;       ///< Sigma.
   bool resolved = false;  ///< The census's floor is noise, not modes too many to tell apart.
+  bool presumed = false;  ///< Nothing but its whiteness says so.
   bool rounding = false;  ///< The noise is rounding error.
-  double artefact = 0;    ///< Rounding can fake modes up to this amplitude.
+  double artefact = 0;    ///< Rounding or drift can fake modes up to this amplitude.
   double amplitude = 0;   ///< The smallest mode worth finding.
   double threshold = 0;   ///< A bin above this must be chased.
   size_t targets = 0;     ///< The peaks above the threshold, if one of them is certainly real.
+  double jump = 0;        ///< The RMS jump of f across the ends of its period.
 
   std::vector<size_t> inside;   ///< Modes that are borne out; ranked if there is a sparsity.
   std::vector<size_t> outside;  ///< The same, beyond the band.
+  size_t varying = 0;           ///< Those of both that are not the constant...
+  double variance = 0;          ///< ...their power...
+  double faintest = infinity;   ///< ...and their least amplitude.
   double outside_power = 0;
   double worst_error = 0;  ///< The largest standard error of a coefficient.
   bool vague = false;      ///< A mode that may matter has too uncertain a coefficient.
   double cutoff = 0;  ///< The smallest amplitude returned, if `sparsity` leaves smaller modes out.
   double signal_power = 0;
-  double error_power = 0;  ///< Of f minus the modes to be returned.
-  bool meets_tol = false;
+  double omitted_power = 0;  ///< Of the known modes that are not to be returned.
+  bool meets_tol = false;    ///< By the census alone.
 
+  [[nodiscard]] bool has_census() const { return census.bins > 0; }
+  [[nodiscard]] bool quiet() const { return targets == 0 || meets_tol; }
   /// Whether nothing but rounding error disturbs the modes that remain.
   [[nodiscard]] bool exact() const { return rounding && resolved; }
+  [[nodiscard]] double error_power() const { return census.total + omitted_power; }
+
+  /// Whether tol holds if the residual has this power. The modes outside the band are known only as
+  /// well as the residual allows, and where a feature is rare their errors do not average out.
+  [[nodiscard]] bool within(double tol, double power) const {
+    return power + omitted_power + std::sqrt(outside_power * power) <= square(tol) * signal_power;
+  }
 
   /// Whether the census shows the top of a spectrum that goes on decaying below its floor.
   [[nodiscard]] bool decaying() const {
     return !resolved && !census.peaks.empty() && census.peaks.front() > 4 * census.peaks.back();
   }
 
+  /// Whether the peaks are no larger than the coefficients' errors, and so may be just that.
+  [[nodiscard]] bool peaks_may_be_errors() const {
+    return resolved && !rounding && census.largest < standard::significance * worst_error;
+  }
+
   [[nodiscard]] Background background() const {
     return {census.floor, std::max(census.total, census.floor)};
   }
-
-  /// The resolution at which noise stays under the threshold.
-  [[nodiscard]] double resolution_needed() const {
-    if (census.total == 0) return 0;
-    const double ratio = census.total / square(threshold);
-    return ratio * noise_peak(std::max(16 * ratio, 128.0));
-  }
 };
 
-/// The squared standard error of a coefficient, which `power` a sample disturbs.
-inline double error_variance(const Mode& mode, const Fit& fit, double power) {
-  return std::max(mode.variance, fit.samples() > 0 ? power / fit.samples() : 0) / (1 - fit.overlap);
+/// The squared standard error of a coefficient, which `power` a sample disturbs. The constant may
+/// rest on the census.
+inline double error_variance(size_t i, const Fit& fit, double power) {
+  const bool centred = i == Modes::constant && fit.census() != nullptr;
+  const double samples = std::max(fit.samples(), centred ? as_real(fit.census()->bins()) : 0);
+  return std::max(fit.modes()[i].variance, samples > 0 ? power / samples : 0) / (1 - fit.overlap);
 }
 
-inline void assess_noise(Assessment& view, const Options& options, const Survey& survey,
-                         const Fit& fit, const Sampler& sampler) {
-  const auto dim = static_cast<double>(options.bandwidth.size());
+/// Whether the noise that the caller gave agrees with what was measured.
+inline bool noise_confirmed(const Goal& goal, const Assessment& view) {
+  return goal.noise &&
+         ((view.rounding && *goal.noise == 0) || standard::noise_agrees(view.noise, *goal.noise));
+}
+
+inline void assess_noise(Assessment& view, const Evidence& seen) {
+  const Modes& modes = seen.fit.modes();
+  const Survey& survey = seen.survey;
   double phase_power = 0;
-  for (const size_t i : fit.modes().live())
-    phase_power += square(fit.modes()[i].reach) * dim * power_of(fit.modes()[i].coefficient);
-  view.artefact = std::max(survey.rounding_amplitude(), sampler.rounding_amplitude(phase_power));
-  const double floor = std::sqrt(view.census.floor);
-  const double sigma = survey.sigma();
-  switch (survey.kind()) {
-    case NoiseKind::random:
-    case NoiseKind::rough:
-      view.resolved =
-          floor < std::max((survey.kind() == NoiseKind::random ? 1.3 : 2) * sigma, view.artefact);
-      view.noise = view.resolved ? floor : sigma;
-      break;
-    case NoiseKind::rounding:
-      view.resolved = floor < std::max(8 * sigma, view.artefact);
-      view.noise = view.resolved ? floor : sigma;
-      view.rounding = true;
-      break;
-    case NoiseKind::unknown:
-      view.rounding = floor < std::max(1e-6 * std::sqrt(sampler.variance()), view.artefact);
-      view.resolved = view.rounding || !options.noise || floor < 1.5 * *options.noise;
-      view.noise = view.resolved ? floor : *options.noise;
-      if (view.rounding) view.artefact = std::max(view.artefact, 4 * floor);
-      break;
+  double largest = 0;
+  for (size_t i = Modes::constant + 1; i < modes.size(); ++i) {
+    phase_power +=
+        square(modes[i].reach) * as_real(seen.band.dim()) * power_of(modes[i].coefficient);
+    largest = std::max(largest, power_of(modes[i].coefficient));
   }
-  const double wanted = options.min_amplitude.value_or(options.paper ? 1 : view.noise / 4);
-  view.amplitude = std::max(wanted, view.artefact);
+  const double drift = seen.audit.wander > 0 ? seen.audit.slight_gain() : 0;
+  view.artefact = std::max({survey.rounding_amplitude, seen.sampler.rounding_amplitude(phase_power),
+                            std::min(2 * standard::deviations * drift, 0.25) * std::sqrt(largest)});
+  const double floor = std::sqrt(view.census.floor);
+  if (survey.kind == NoiseKind::unknown) {
+    const double least = standard::same_noise * std::sqrt(seen.rounding_power());
+    view.rounding =
+        floor <= std::max({standard::rounding_share * survey.spread, view.artefact, least});
+    // A function's values can be had again, so under tol none that repeats passes for noise.
+    const bool white = seen.goal.noise
+                           ? floor < standard::same_noise * *seen.goal.noise
+                           : !seen.audit.structured && (!seen.goal.tol || seen.store.fixed());
+    view.resolved = view.rounding || white;
+    view.noise = view.resolved ? floor : seen.goal.noise.value_or(0);
+    view.presumed = view.resolved && 4 * floor > view.artefact && !noise_confirmed(seen.goal, view);
+    if (view.rounding) view.artefact = std::max(view.artefact, 4 * floor);
+  } else {
+    // The less closely the survey knows a kind of noise, the more the floor may exceed it.
+    const double slack = survey.kind == NoiseKind::random ? 1.3 : 2;
+    view.rounding = survey.kind == NoiseKind::rounding;
+    const double given = seen.goal.noise.value_or(0);
+    const double sigma =
+        std::max(survey.sigma, standard::noise_agrees(survey.sigma, given) ? given : 0);
+    view.resolved = floor < std::max(slack * sigma, view.artefact);
+    view.noise = view.resolved ? floor : survey.sigma;
+  }
+  const double usual = seen.goal.paper ? 1 : standard::amplitude_share * view.noise;
+  view.amplitude = std::max(seen.goal.min_amplitude.value_or(usual), view.artefact);
+}
+
+/// Estimates scatter about the smallest amplitude wanted, and the paper's more so.
+inline double least_returned(const Options& goal, const Assessment& view) {
+  return view.amplitude * (goal.paper ? 0.5 : 0.9);
 }
 
 /// Sorts the modes that are significant and worth returning into inside and outside.
-inline void assess_modes(Assessment& view, const Options& options, const Fit& fit) {
-  const Modes& modes = fit.modes();
+inline void assess_modes(Assessment& view, const Evidence& seen) {
+  const Modes& modes = seen.fit.modes();
+  const Options& goal = seen.goal;
   std::vector<size_t> live = modes.live();
-  if (options.sparsity) modes.sort_by_magnitude(live);
-  const double wanted = options.paper ? view.amplitude / 2 : 0.9 * view.amplitude;
-  view.signal_power = view.error_power = view.census.total;
-  const auto limit =
-      static_cast<size_t>(options.sparsity.value_or(std::numeric_limits<Int>::max()));
+  if (goal.sparsity) modes.sort_by_magnitude(live);
+  const double wanted = least_returned(goal, view);
+  const bool welcome = !goal.min_amplitude && !goal.paper && (!view.resolved || goal.tol);
+  const double drift = seen.audit.wander > 0 ? square(seen.audit.offset) : 0;
+  view.signal_power = view.census.total;
+  view.inside.reserve(live.size());
   for (const size_t i : live) {
-    const Mode& mode = modes[i];
-    const double power = power_of(mode.coefficient);
+    const bool constant = i == Modes::constant;
+    const double power = power_of(modes[i].coefficient);
     const double size = std::sqrt(power);
-    const double error = std::sqrt(error_variance(mode, fit, view.census.floor));
+    const double error =
+        std::sqrt(error_variance(i, seen.fit, constant ? view.census.total : view.census.floor) +
+                  (constant ? drift : 0));
     // The census vouches only for large modes; a small one needs two rounds behind it.
-    const bool large = size + 5 * error >= wanted;
-    const bool bonus = !options.min_amplitude && !options.paper &&
-                       (!view.resolved || options.tol) && mode.support > 16;
-    const bool ranked = mode.inside && view.inside.size() < limit;
-    view.vague = view.vague ||
-                 (ranked && large && !view.exact() && error > std::max(size, view.amplitude) / 10);
+    const bool large = size + standard::significance * error >= wanted;
+    const bool supported = welcome && modes[i].support > square(standard::deviations);
+    const bool significant = size > standard::significance * error || (goal.paper && !constant);
+    // Every run tests a constant, so a small one needs more: the census must see it too.
+    const double score = large ? standard::confidence : standard::significance + 1;
+    const bool seconded = size >= wanted || power_of(modes[i].coefficient + view.census.offset) *
+                                                    view.census.resolution >
+                                                square(score) * view.census.total;
     const bool kept =
-        (size > 4.5 * error || options.paper) && size > view.artefact / 2 && (large || bonus);
+        significant && size > view.artefact / 2 && (constant ? seconded : large || supported);
+    const bool ranked = modes[i].inside && view.inside.size() < seen.sparsity();
     view.signal_power += power;
+    view.omitted_power += kept && ranked ? 0 : power;
+    if (kept && modes[i].inside) view.inside.push_back(i);
+    if (constant) continue;
     view.worst_error = std::max(view.worst_error, error);
-    if (!kept || !ranked) view.error_power += power;
-    if (kept && mode.inside) view.inside.push_back(i);
-    if (kept && !mode.inside && large) {
-      view.outside.push_back(i);
-      view.outside_power += power;
-    }
+    view.vague |= ranked && large && error > standard::precision * std::max(size, view.amplitude);
+    if (!kept || (!modes[i].inside && !large)) continue;
+    ++view.varying;
+    view.variance += power;
+    view.faintest = std::min(view.faintest, size);
+    if (modes[i].inside) continue;
+    view.outside.push_back(i);
+    view.outside_power += power;
   }
   modes.sort_by_magnitude(view.outside);
 }
 
-inline Assessment assess(const Options& options, const Survey& survey, const Fit& fit,
-                         const Sampler& sampler, const Band& band) {
+inline Assessment assess(const Evidence& seen, Census reading) {
   Assessment view;
-  // On a grid the engine's own phases are exact only to N / 2^64.
-  const double precision = 0x1p-53 * std::max(1.0, band.grid() ? band.norm() * 0x1p-9 : 0);
-  view.census = read_census(*fit.census(), square(precision) * sampler.power());
-  assess_noise(view, options, survey, fit, sampler);
-  assess_modes(view, options, fit);
-  const Census& census = view.census;
-  view.threshold = view.amplitude / 2;
-  if (options.tol && !options.min_amplitude && !view.resolved) view.threshold = view.artefact / 2;
-  const auto count = static_cast<Int>(view.inside.size());
-  const bool more = (!view.resolved && !options.min_amplitude && !options.paper) ||
-                    census.largest > std::max(view.threshold, census.certain);
-  if (options.sparsity && count >= *options.sparsity + (more ? 0 : 1)) {
-    const size_t last = view.inside[static_cast<size_t>(*options.sparsity) - 1];
-    view.cutoff = std::abs(fit.modes()[last].coefficient);
-    view.threshold = std::max(view.threshold, 0.8 * view.cutoff);
-    // The tail blurs the coefficients, and so the ranking at the cutoff.
-    view.vague =
-        view.vague || (!view.resolved && census.total > square(view.cutoff / 30) * fit.samples());
+  const Options& goal = seen.goal;
+  const Modes& modes = seen.fit.modes();
+  view.jump = seen.survey.jump(seen.survey.sigma);
+  if (seen.fit.census() == nullptr) {  // all modes count, and nothing is known of the rest
+    view.inside = modes.live();
+    return view;
   }
+  view.census = std::move(reading);
+  assess_noise(view, seen);
+  assess_modes(view, seen);
+  if (seen.survey.seams.size() > 1) view.jump = seen.survey.jump(view.noise);
+  const Census& census = view.census;
+  const bool unlimited = !view.resolved && !goal.min_amplitude && !goal.paper;
+  view.threshold = (unlimited && goal.tol ? view.artefact : view.amplitude) / 2;
+  const bool more = unlimited || census.largest > std::max(view.threshold, census.certain);
+  if (goal.sparsity && view.inside.size() >= seen.sparsity() + (more ? 0 : 1)) {
+    view.cutoff = std::abs(modes[view.inside[seen.sparsity() - 1]].coefficient);
+    view.threshold = std::max(view.threshold, standard::tie * view.cutoff);
+    // The tail blurs the coefficients, and so the ranking at the cutoff.
+    view.vague |= !view.resolved && census.total > square(view.cutoff / 30) * seen.fit.samples() &&
+                  view.varying > 0;
+  }
+  view.vague &= !view.exact() && !goal.paper;
   if (census.largest > std::max(view.threshold, census.certain)) {
     const auto below = std::lower_bound(census.peaks.begin(), census.peaks.end(), view.threshold,
                                         std::greater<>());
     view.targets = std::max<size_t>(1, static_cast<size_t>(below - census.peaks.begin()));
   }
-  // The margin covers the scatter of the census's own estimate.
-  view.meets_tol = options.tol && view.error_power + 0.2 * census.total <=
-                                      square(*options.tol) * view.signal_power;
+  view.meets_tol = goal.tol && view.within(*goal.tol, (1 + standard::tol_margin) * census.total);
   return view;
 }
 

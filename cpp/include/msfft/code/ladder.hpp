@@ -80,6 +80,18 @@ class Ladder {
     return {std::move(steps), std::move(scales), tolerance};
   }
 
+  /// The ladder with these shifts, which reads `range` values.
+  static Ladder of_shifts(std::vector<Turn> steps, std::vector<double> scales, Int range,
+                          bool cyclic) {
+    double tolerance = max_tolerance;
+    for (size_t k = 0; k < scales.size(); ++k) {
+      if (k > 0) tolerance = std::min(tolerance, 0.5 / std::hypot(1.0, scales[k] / scales[k - 1]));
+      if (k == 0 && !cyclic) tolerance = std::min(tolerance, (1 - scales[0] * as_real(range)) / 2);
+      if (k + 1 == scales.size()) tolerance = std::min(tolerance, scales[k] / 2);
+    }
+    return {std::move(steps), std::move(scales), std::max(tolerance, min_tolerance)};
+  }
+
   [[nodiscard]] size_t rungs() const { return steps_.size(); }
   [[nodiscard]] Turn step(size_t rung) const { return steps_[rung]; }
   [[nodiscard]] double tolerance() const { return tolerance_; }

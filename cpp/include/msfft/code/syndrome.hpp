@@ -14,6 +14,7 @@
 #include "msfft/code/code.hpp"
 #include "msfft/code/galois.hpp"
 #include "msfft/code/ladder.hpp"
+#include "msfft/support/simd.hpp"
 
 namespace msfft::detail {
 
@@ -49,23 +50,30 @@ inline std::vector<DigitLayer> digit_layers(const Band& band) {
 
 class SyndromeCode final : public Code {
  public:
-  SyndromeCode(Band band, const std::vector<DigitLayer>& layers, size_t order, double tolerance)
+  /// With a ladder for each layer.
+  SyndromeCode(Band band, const std::vector<DigitLayer>& layers, size_t order,
+               const std::vector<Ladder>& ladders)
       : band_(std::move(band)), sums_(2 * order) {
     for (const DigitLayer& layer : layers) {
-      parts_.push_back({layer, Field(layer.prime, layer.axes.size()),
-                        Ladder::plan(layer.prime, tolerance, true)});
+      parts_.push_back({layer, Field(layer.prime, layer.axes.size()), ladders[parts_.size()]});
       tolerance_ = std::min(tolerance_, parts_.back().ladder.tolerance());
       add_shifts(parts_.back());
     }
   }
 
+  SyndromeCode(Band band, const std::vector<DigitLayer>& layers, size_t order, double tolerance)
+      : SyndromeCode(std::move(band), layers, order, plan_ladders(layers, tolerance)) {}
+
+  /// How many times a layer's rows go up its ladder.
+  static size_t climbs(const DigitLayer& layer, size_t order) {
+    const size_t sums = 2 * order - 2 * order / static_cast<size_t>(layer.prime);
+    return sums * Field::degree_for(layer.prime, layer.axes.size());
+  }
+
   static double rows_needed(const std::vector<DigitLayer>& layers, size_t order, double tolerance) {
     size_t rows = 0;
-    for (const DigitLayer& layer : layers) {
-      const size_t sums = 2 * order - 2 * order / static_cast<size_t>(layer.prime);
-      rows += sums * Field::degree_for(layer.prime, layer.axes.size()) *
-              rungs_needed(layer.prime, tolerance, true);
-    }
+    for (const DigitLayer& layer : layers)
+      rows += climbs(layer, order) * rungs_needed(layer.prime, tolerance, true);
     return static_cast<double>(rows);
   }
 
@@ -113,6 +121,14 @@ class SyndromeCode final : public Code {
     Field field;
     Ladder ladder;
   };
+
+  static std::vector<Ladder> plan_ladders(const std::vector<DigitLayer>& layers, double tolerance) {
+    std::vector<Ladder> ladders;
+    ladders.reserve(layers.size());
+    for (const DigitLayer& layer : layers)
+      ladders.push_back(Ladder::plan(layer.prime, tolerance, true));
+    return ladders;
+  }
 
   /// Sum q i is the q-th power of sum i, so it needs no rows.
   static bool measured(const Part& part, size_t sum) {

@@ -21,6 +21,13 @@ struct Block {
   Int lowest;
 };
 
+inline Block block_of(const Band& band, size_t begin, size_t end) {
+  Block block{begin, end, 1, 0};
+  for (size_t j = begin; j < end; block.range *= band.width(j++))
+    block.lowest += band.lowest(j) * block.range;
+  return block;
+}
+
 /// Cuts the axes into blocks of at most `max_axes` axes and, unless alone, `capacity` values.
 inline std::vector<Block> cut_into_blocks(const Band& band, double capacity, size_t max_axes) {
   std::vector<Block> blocks;
@@ -39,6 +46,9 @@ inline std::vector<Block> cut_into_blocks(const Band& band, double capacity, siz
 
 class UnwrappingCode final : public Code {
  public:
+  /// Each retry saves rows, and is one more chance for a ghost.
+  static constexpr size_t usual_retries = 4;
+
   /// `plan(range)` makes the ladder for a block. A failed reading is tried again with each of its
   /// `retries` most doubtful decisions reversed.
   template <class Plan>
@@ -92,8 +102,7 @@ class UnwrappingCode final : public Code {
       }
       if (capacity >= max_ladder_range) break;
     }
-    constexpr size_t retries = 4;  // each saves rows, and is one more chance for a ghost
-    return std::make_unique<UnwrappingCode>(band, std::move(best), retries, [&](Int range) {
+    return std::make_unique<UnwrappingCode>(band, std::move(best), usual_retries, [&](Int range) {
       return Ladder::plan(range, tolerance, band.grid());
     });
   }

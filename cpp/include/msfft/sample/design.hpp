@@ -54,6 +54,15 @@ struct Design {
     end_row();
   }
 
+  [[nodiscard]] bool operator==(const Design& other) const {
+    const auto same = [](const Line& a, const Line& b) {
+      return a.size == b.size && a.generator == b.generator;
+    };
+    return std::equal(lines.begin(), lines.end(), other.lines.begin(), other.lines.end(), same) &&
+           grid == other.grid && base == other.base && starts == other.starts &&
+           axes == other.axes && offsets == other.offsets;
+  }
+
   /// Calls visit(axis, shift) for each axis on which the row differs from `base`.
   template <class Visit>
   void visit_row(std::size_t row, Visit&& visit) const {

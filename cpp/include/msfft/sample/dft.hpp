@@ -14,12 +14,32 @@
 
 namespace msfft::detail {
 
+/// The unnormalised DFT of an array in C order, in place. `poll` runs before each axis.
+inline void transform_in_place(const std::vector<size_t>& shape, Complex* values, bool forward,
+                               double scale = 1, const std::function<void()>& poll = {}) {
+  if (shape.size() == 1 && !poll) {
+    using Plan = pocketfft::detail::pocketfft_c<double>;
+    pocketfft::detail::get_plan<Plan>(shape[0])->exec(
+        reinterpret_cast<pocketfft::detail::cmplx<double>*>(values), scale, forward);
+    return;
+  }
+  pocketfft::stride_t strides(shape.size());
+  std::ptrdiff_t stride = sizeof(Complex);
+  for (size_t j = shape.size(); j-- > 0; stride *= static_cast<std::ptrdiff_t>(shape[j]))
+    strides[j] = stride;
+  for (size_t j = 0; j < shape.size(); ++j) {
+    if (poll) poll();
+    pocketfft::c2c(shape, strides, strides, {j}, forward, values, values, j == 0 ? scale : 1.0);
+  }
+}
+
 /// The DFTs of a round, bin by bin: every later stage works on all rows of one bin.
 class Spectrum {
  public:
-  /// A mode of coefficient a adds a * gain * exp(2 pi i w . shift) to its bins.
-  Spectrum(const Hash& hash, size_t rows, const Complex* samples, Team& team)
-      : rows_(rows), data_(2 * rows * hash.bins()) {
+  /// Of the samples less `centre`. A mode of coefficient a adds a * gain * exp(2 pi i w . shift) to
+  /// its bins.
+  Spectrum(const Hash& hash, size_t rows, const Complex* samples, Complex centre, Team& team)
+      : rows_(rows), centre_(centre), data_(2 * rows * hash.bins()) {
     Plans plans;
     for (const size_t n : hash.shape()) plans.push_back(pocketfft::detail::get_plan<Plan>(n));
     const auto cost = 20 * static_cast<double>(hash.row_size());
@@ -91,9 +111,9 @@ class Spectrum {
 
   /// Normalises the samples, or tapers them and folds them onto the window's bins.
   template <class T, size_t Width>
-  static void gather(const Hash& hash, const std::array<const Complex*, Width>& sources,
-                     Cell<T>* cells) {
-    const auto read = [&](size_t i, double weight) {
+  void gather(const Hash& hash, const std::array<const Complex*, Width>& sources,
+              Cell<T>* cells) const {
+    const auto read = [&, centre = centre_](size_t i, double weight) {
       T re{};
       T im{};
       if constexpr (Width == 1) {
@@ -105,7 +125,7 @@ class Spectrum {
           im[k] = sources[k][i].imag();
         }
       }
-      return Cell<T>(re * weight, im * weight);
+      return Cell<T>((re - centre.real()) * weight, (im - centre.imag()) * weight);
     };
     const std::vector<double>& taper = hash.taper();
     if (taper.empty()) {
@@ -164,6 +184,7 @@ class Spectrum {
   }
 
   size_t rows_;
+  Complex centre_;
   Buffer<double> data_;
 };
 

@@ -39,12 +39,6 @@ class GridHasher {
     }
   }
 
-  /// Whether the grid has many subgroups of one order. A cyclic grid has one.
-  [[nodiscard]] bool has_many_subgroups() const {
-    return std::any_of(cycles_.begin(), cycles_.end(),
-                       [](const auto& entry) { return entry.second.size() > 1; });
-  }
-
   /// A hash for a round separates modes about as well as `wanted` exact bins would. One for a
   /// `census` has at least that many bins. Both hold as far as the grid's size allows.
   Hash draw(double wanted, bool thorough, bool census, const Window& window, Random& random) const {

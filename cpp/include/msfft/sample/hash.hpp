@@ -18,6 +18,10 @@ struct Footprint {
   size_t count = 1;
   std::array<size_t, capacity> bins;  // left uninitialised beyond `count`, for speed
   std::array<double, capacity> gains;
+
+  [[nodiscard]] bool covers(size_t bin) const {
+    return std::find(bins.data(), bins.data() + count, bin) != bins.data() + count;
+  }
 };
 
 /// A product of cyclic groups. On a grid, a windowed line may follow as the last factor.
@@ -63,6 +67,20 @@ class Hash {
     return {band, {{prime, std::move(generator)}}};
   }
 
+  /// A row of one point.
+  static Hash point(const Band& band) { return {band, {{1, std::vector<Int>(band.dim())}}}; }
+
+  /// All of a grid in C order, with a bin for each frequency.
+  static Hash whole_grid(const Band& band) {
+    std::vector<Factor> factors;
+    for (size_t j = 0; j < band.dim(); ++j) {
+      if (band.width(j) == 1) continue;
+      factors.push_back({band.width(j), std::vector<Int>(band.dim())});
+      factors.back().weights[j] = 1;
+    }
+    return factors.empty() ? point(band) : Hash(band, std::move(factors));
+  }
+
   [[nodiscard]] size_t bins() const { return bins_; }
   [[nodiscard]] const std::vector<size_t>& shape() const { return shape_; }
   [[nodiscard]] size_t row_size() const {
@@ -70,6 +88,36 @@ class Hash {
   }
   /// The window's weights; empty if there is none.
   [[nodiscard]] const std::vector<double>& taper() const { return taper_; }
+  [[nodiscard]] bool windowed() const { return line_.has_value(); }
+  /// The share of a mode that its footprint leaves out.
+  [[nodiscard]] double leakage() const { return line_ ? line_->window.leakage() : 0; }
+
+  /// The DFT's input has a cell for each bin. This is the one that a point of a row is added to.
+  [[nodiscard]] size_t cell_of(size_t point) const {
+    if (!line_) return point;
+    const size_t n = shape_.back();
+    return point / taper_.size() * n + (point % taper_.size() + n - taper_.size() / 2 % n) % n;
+  }
+  /// The point of a row that has the largest weight in this cell.
+  [[nodiscard]] size_t point_of(size_t cell) const {
+    if (!line_) return cell;
+    const size_t n = shape_.back();
+    return cell / n * taper_.size() + taper_.size() / 2 - n / 2 + (cell + n / 2) % n;
+  }
+  /// Divides what the inverse DFT gives for a window's cells by the weights of those points.
+  void unweigh(Complex* cells) const {
+    const size_t n = shape_.back();
+    for (size_t c = 0; c < n; ++c) {
+      const double scale =
+          1 / (taper_[taper_.size() / 2 + c - (c < n - n / 2 ? 0 : n)] * as_real(n));
+      for (size_t cell = c; cell < bins_; cell += n) cells[cell] *= scale;
+    }
+  }
+  /// The weight of a point of a row in its cell.
+  [[nodiscard]] double weight_of(size_t point) const {
+    return (line_ ? taper_[point % taper_.size()] * as_real(shape_.back()) : 1) / as_real(bins_);
+  }
+
   /// The power that white noise of unit power leaves in a bin.
   [[nodiscard]] double noise_gain() const { return noise_gain_; }
 
@@ -114,6 +162,7 @@ class Hash {
   [[nodiscard]] Int residue(const Factor& factor, const Int* w) const {
     const size_t dim = factor.weights.size();
     Int sum = 0;
+    if (factor.order == 1) return 0;
     if (small_) {
       sum = narrow_dot(w, factor.weights.data(), dim);
     } else {

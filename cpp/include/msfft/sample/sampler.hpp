@@ -1,4 +1,4 @@
-// The one door to the oracle: counts every evaluation, keeps the budget and refuses bad values.
+// The one door to the oracle: counts every evaluation, and refuses bad values.
 #pragma once
 
 #include <algorithm>
@@ -6,7 +6,6 @@
 #include <utility>
 #include <vector>
 
-#include "msfft/band.hpp"
 #include "msfft/sample/design.hpp"
 #include "msfft/support/memory.hpp"
 #include "msfft/support/simd.hpp"
@@ -17,42 +16,48 @@ namespace msfft::detail {
 /// Squares of values, and of their rounding errors, stay within the range of a double.
 inline constexpr double largest_value = 1e120;
 
-/// The cap on nfev where the caller sets none.
-inline Int default_max_samples(const Band& band, std::optional<Int> sparsity) {
-  const double modes = std::min(static_cast<double>(sparsity.value_or(0)), band.size());
-  return static_cast<Int>(std::min(1e18, (band.bits() + 64) * std::max(65536.0, 32 * modes)));
-}
+/// The answer to one request.
+struct Answer {
+  Complex* values;             ///< The caller may overwrite them. The next request does.
+  std::vector<size_t> failed;  ///< The points without a value, which hold a placeholder.
+};
 
-/// A design without rows whose lattice is a single point.
-inline Design point_design(const Band& band) {
-  Design design;
-  if (band.grid()) design.grid = band.widths();
-  design.lines.push_back({std::vector<Int>(band.dim()), 1});
-  design.base.resize(band.dim());
-  return design;
+/// "[x0, x1, ...]" for one point of a design, in the units that the oracle takes.
+inline std::string name_point(const Design& design, size_t at, std::vector<double> period) {
+  std::ostringstream point;
+  point.precision(17);
+  const auto write = [&](const auto& x) {
+    for (size_t j = 0; j < x.size(); ++j) point << (j == 0 ? "[" : ", ") << x[j];
+  };
+  if (design.grid.empty()) {
+    std::vector<double> x(design.dim());
+    period.resize(design.dim(), 1);
+    design.points(at, at + 1, period.data(), x.data());
+    write(x);
+  } else {
+    std::vector<Int> x(design.dim());
+    design.grid_points(at, at + 1, x.data());
+    write(x);
+  }
+  return point.str() + "]";
 }
 
 class Sampler {
  public:
-  Sampler(Oracle oracle, const Options& options, const Band& band, Team& team)
+  Sampler(Oracle oracle, const Options& options, Team& team)
       : oracle_(std::move(oracle)),
         team_(&team),
-        period_(options.period.empty() ? std::vector<double>(band.dim(), 1) : options.period),
-        cap_(options.max_samples.value_or(default_max_samples(band, options.sparsity))),
-        budget_(cap_) {}
+        period_(options.period),
+        omit_(options.nan_policy == NanPolicy::omit) {}
 
   [[nodiscard]] Int count() const { return count_; }
+  [[nodiscard]] Int failed() const { return failed_; }
   [[nodiscard]] Int requests() const { return requests_; }
-  [[nodiscard]] Int budget() const { return budget_; }
-  [[nodiscard]] double remaining() const { return static_cast<double>(budget_ - count_); }
   [[nodiscard]] bool real() const { return !tally_.imaginary; }
   [[nodiscard]] double largest() const { return tally_.largest; }
-
-  /// Sets the budget, which never exceeds that of the options.
-  void limit_to(Int budget) { budget_ = std::clamp(budget, count_, cap_) + extra_; }
-
-  /// Adds to every budget from now on.
-  void allow(Int extra) { extra_ = extra; }
+  [[nodiscard]] double failed_share() const {
+    return as_real(failed_) / std::max(1.0, as_real(count_));
+  }
 
   /// Declares the relative rounding error of the values, where their type tells it.
   void set_precision(double precision) { precision_ = precision; }
@@ -64,34 +69,42 @@ class Sampler {
     return std::sqrt(square(relative) * power() + square(2 * pi * 0x1p-52) * phase_power);
   }
 
-  /// The mean of |f - mean f|^2 over all values so far.
+  /// The means of f, of |f - mean f|^2 and of |f|^2 over all values so far.
+  [[nodiscard]] Complex mean() const { return pivot_ + tally_.sum / usable(); }
   [[nodiscard]] double variance() const {
-    const auto n = static_cast<double>(std::max<Int>(count_, 1));
-    return std::max(0.0, tally_.squares / n - power_of(tally_.sum / n));
+    return std::max(0.0, tally_.squares / usable() - power_of(tally_.sum / usable()));
   }
+  [[nodiscard]] double power() const { return variance() + power_of(mean()); }
 
-  /// The mean of |f|^2 over all values so far.
-  [[nodiscard]] double power() const {
-    return variance() +
-           power_of(pivot_ + tally_.sum / static_cast<double>(std::max<Int>(count_, 1)));
-  }
-
-  /// The values at the design's points, which the caller may overwrite. The next call does.
-  Complex* sample(const Design& design) {
+  Answer sample(const Design& design) {
     const size_t n = design.count();
-    if (static_cast<double>(n) > remaining()) throw std::logic_error("a plan exceeds max_samples");
-    if (n > capacity_) {
+    // A large buffer that is half empty would hold memory that the rounds to come need.
+    if (n > capacity_ || capacity_ > 2 * n + (size_t{1} << 18U)) {
       values_ = {};
       values_ = Buffer<Complex>(n);
       capacity_ = n;
     }
-    oracle_(design, values_.data());
-    if (count_ == 0) pivot_ = values_[0];
+    Answer answer{values_.data(), {}};
+    oracle_(design, answer.values);
+    if (count_ == failed_) {
+      const Complex* first = std::find_if(answer.values, answer.values + n, finite);
+      pivot_ = first == answer.values + n ? Complex{} : *first;
+    }
+    Tally fresh = tally(n);
+    if (omit_ && !std::isfinite(fresh.squares)) {
+      for (size_t i = 0; i < n; ++i) {
+        if (finite(values_[i])) continue;
+        answer.failed.push_back(i);
+        values_[i] = pivot_;
+      }
+      fresh = tally(n);
+    }
+    if (!std::isfinite(fresh.squares) || fresh.largest > largest_value) refuse(design);
+    tally_.add(fresh);
     count_ += static_cast<Int>(n);
+    failed_ += static_cast<Int>(answer.failed.size());
     ++requests_;
-    tally(n);
-    if (!std::isfinite(tally_.squares) || tally_.largest > largest_value) refuse(design);
-    return values_.data();
+    return answer;
   }
 
  private:
@@ -109,15 +122,20 @@ class Sampler {
     }
   };
 
+  static bool finite(Complex z) { return std::isfinite(z.real()) && std::isfinite(z.imag()); }
+  [[nodiscard]] double usable() const { return std::max(1.0, as_real(count_ - failed_)); }
+
   /// The pieces have a fixed size, so the sums do not depend on the number of threads.
-  void tally(size_t n) {
+  Tally tally(size_t n) {
     constexpr size_t piece = 8192;
     std::vector<Tally> tallies((n + piece - 1) / piece);
     team_->for_each(tallies.size(), piece, [&](size_t begin, size_t end) {
       for (size_t k = begin; k < end; ++k)
         tallies[k] = tally_of(&values_[k * piece], std::min(piece, n - k * piece));
     });
-    for (const Tally& part : tallies) tally_.add(part);
+    Tally all;
+    for (const Tally& part : tallies) all.add(part);
+    return all;
   }
 
   [[nodiscard]] Tally tally_of(const Complex* values, size_t n) const {
@@ -149,21 +167,7 @@ class Sampler {
     };
     const Complex* bad = std::find_if_not(values_.data(), values_.data() + design.count(), usable);
     const auto at = static_cast<size_t>(bad - values_.data());
-    std::ostringstream point;
-    const auto write = [&](const auto& x) {
-      for (size_t j = 0; j < x.size(); ++j) point << (j == 0 ? "" : ", ") << x[j];
-    };
-    if (design.grid.empty()) {
-      std::vector<double> x(design.dim());
-      design.points(at, at + 1, period_.data(), x.data());
-      point.precision(17);
-      write(x);
-    } else {
-      std::vector<Int> x(design.dim());
-      design.grid_points(at, at + 1, x.data());
-      write(x);
-    }
-    throw std::domain_error(text("the value at [", point.str(), "] is ", *bad,
+    throw std::domain_error(text("the value at ", name_point(design, at, period_), " is ", *bad,
                                  "; values must be finite (no NaN) and under ", largest_value,
                                  ", so mend or rescale the input"));
   }
@@ -171,10 +175,9 @@ class Sampler {
   Oracle oracle_;
   Team* team_;
   std::vector<double> period_;
-  Int cap_;
-  Int extra_ = 0;
-  Int budget_;
+  bool omit_;
   Int count_ = 0;
+  Int failed_ = 0;
   Int requests_ = 0;
   Buffer<Complex> values_;
   size_t capacity_ = 0;

@@ -17,6 +17,13 @@ class Window {
         fold_(std::lround(std::sqrt(shape_ / 3.5))),
         peak_(std::sinh(shape_) / shape_) {}
 
+  /// This window, or else the one nearest to it that folds so many samples onto whole bins.
+  [[nodiscard]] Window fitted_to(Int length) const {
+    if (length % fold_ == 0) return *this;
+    return Window(std::exp(3 - (fold_ == 2 ? 22.0 : 21.5)));
+  }
+
+  [[nodiscard]] double leakage() const { return std::exp(3 - shape_); }
   [[nodiscard]] Int fold() const { return fold_; }
   [[nodiscard]] double reach() const { return shape_ / pi / static_cast<double>(fold_); }
 

@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 #include <utility>
+#include <variant>
 #include <vector>
 
 #include "msfft/code/syndrome.hpp"
@@ -11,6 +12,40 @@
 #include "msfft/schedule/recovery.hpp"
 
 namespace msfft::detail {
+
+using Step = std::variant<RoundPlan, Ending>;
+
+inline Step affordable(const Recovery& run, RoundPlan plan) {
+  if (plan.cost() > run.allowance()) return run.unaffordable(plan.cost());
+  return plan;
+}
+
+inline Step plan_probe(Recovery& run, const Probe& probe) {
+  return affordable(run,
+                    RoundPlan::of_points(run.band, Prober(run.band, run.random).points(probe)));
+}
+
+/// A census of about this many bins.
+inline Step plan_census(Recovery& run, double bins, bool thorough) {
+  if (bins > run.allowance() || bins > run.largest_census()) return run.unaffordable(bins);
+  return affordable(run, run.draw(Layout::census, bins, thorough));
+}
+
+/// The bins of a census that the judge asks for. Far from the goal, modes may yet emerge from the
+/// floor, so it grows in steps.
+inline double census_bins(const Recovery& run, const Verdict& verdict) {
+  const Census& census = run.view.census;
+  // A window averages fewer samples than it has bins, and a cyclic grid's census needs one.
+  const bool cyclic = run.band.grid() && !run.band.has_many_subgroups();
+  // On a grid, the errors of coefficients that rest on few samples add to the noise.
+  const double errors = run.band.grid() && run.fit.samples() > 0
+                            ? std::min(0.25, verdict.size / run.fit.samples())
+                            : 0;
+  double bins = (1.15 + errors) * verdict.size * (cyclic ? 1.75 : census.bins / census.resolution);
+  if (verdict.blind || (!run.view.meets_tol && (!run.view.resolved || bins > 4096)))
+    bins = std::min(bins, run.prices.growth() * census.bins);
+  return std::max(bins, tuning::least_census);
+}
 
 /// What the schedule has learnt from rounds that failed.
 struct Caution {
@@ -56,12 +91,11 @@ class Planner {
     double targets;  ///< The peaks of at least that amplitude.
   };
 
-  /// `load` is the modes a bin to aim at.
-  Planner(Recovery& run, const Assessment& view, const Caution& caution, double load)
+  Planner(Recovery& run, const Assessment& view, const Caution& caution)
       : run_(&run),
         view_(&view),
         caution_(caution),
-        load_(load),
+        load_(load_for(run)),
         band_(run.band.widened(caution.widening)) {
     if (run.options.max_order && !caution.any_order) {
       order_ = std::min(static_cast<size_t>(*run.options.max_order), band_.dim());
@@ -75,8 +109,8 @@ class Planner {
     if (peaks.empty()) return std::nullopt;
     const double modes = view_->census.modes_per_peak * static_cast<double>(peaks.size());
     // Every round costs a pass over the known modes and a wait for the oracle, so none is tiny.
-    const double least = std::max(
-        {5.0, 0.03 * static_cast<double>(view_->inside.size()), std::min(1.3 * modes, 17.0)});
+    const double least =
+        std::max({5.0, 0.03 * as_real(view_->varying), std::min(1.3 * modes, 17.0)});
     double bins = std::max(least, modes / load_) * caution_.size;
     // A decaying spectrum yields a few modes to any small round, and would take very many of them.
     if (!view_->resolved)
@@ -91,7 +125,7 @@ class Planner {
         if (tolerance > max_tolerance) break;
         const double cost = size * (code_rows(tolerance).first + 4);
         const double yield = static_cast<double>(rank + 1) * std::exp(-modes / load_ / size) / cost;
-        if (yield <= best_yield || 1.1 * cost > allowance) continue;
+        if (yield <= best_yield || tuning::overrun * cost > allowance) continue;
         best_yield = yield;
         best = {size, peaks[rank], cost, static_cast<double>(rank + 1)};
       }
@@ -110,13 +144,14 @@ class Planner {
     return best;
   }
 
+  /// The most error that a reading of the smallest peak should be allowed, in radians.
+  [[nodiscard]] double loosest_tolerance(const Hash& hash) const {
+    return 2 * pi * slack * tolerance_for(hash, view_->census.peaks.back());
+  }
+
   RoundPlan build(const Choice& choice) {
-    RoundPlan plan{run_->draw_hash(choice.bins, caution_.thorough, false, *view_),
-                   band_.random_point(run_->random)};
-    double tolerance = tolerance_for(plan.hash.noise_gain(), choice.amplitude);
-    // Through a window a mode may show at two thirds of its size, beside its neighbours' skirts.
-    if (!plan.hash.taper().empty()) tolerance = std::max(1.3 * tolerance, 0.015);
-    tolerance = std::min(tolerance, max_tolerance);
+    RoundPlan plan = run_->draw(Layout::ladder, choice.bins, caution_.thorough);
+    const double tolerance = tolerance_for(plan.hash, choice.amplitude);
     if (code_rows(tolerance).second) {
       plan.references = view_->exact() ? 1 : 3;
       plan.code =
@@ -125,7 +160,7 @@ class Planner {
       plan.code = UnwrappingCode::shortest(band_, tolerance);
       plan.references = view_->exact() || plan.code->rows() < 8 ? 1 : 2;
     }
-    plan.tolerance = 2 * pi * std::min(plan.code->tolerance(), 8 * tolerance);
+    plan.tolerance = 2 * pi * std::min(plan.code->tolerance(), slack * tolerance);
     // A wrong reading should pass the hash and the checks once in 2^14 tries.
     double pass = std::min(1.2 * plan.tolerance, 0.9) / pi;
     if (band_.grid())
@@ -138,13 +173,32 @@ class Planner {
   }
 
  private:
+  /// A code that bears more than this many times the planned error would let collisions pass.
+  static constexpr double slack = 8;
+
+  /// The modes a bin to aim at. The gaps of failed runs are filled from the empty bins, so those
+  /// must outnumber them in every row. The gap of a region is the harder to fill the longer the
+  /// row.
+  static double load_for(const Recovery& run) {
+    const double empty = run.sampler.failed() > 0 ? 0.25 + 3 * run.sampler.failed_share() : 0;
+    return std::min(run.prices.load(run.band.grid()), -std::log(std::min(empty, 0.6)));
+  }
+
+  /// Through a window a mode may show at two thirds of its size, beside its neighbours' skirts.
+  [[nodiscard]] double tolerance_for(const Hash& hash, double amplitude) const {
+    // In steps, so that a rounding error in the floor does not move the round's points.
+    const double plain =
+        std::exp2(std::rint(256 * std::log2(tolerance_for(hash.noise_gain(), amplitude))) / 256);
+    return std::min(hash.windowed() ? std::max(1.3 * plain, 0.015) : plain, max_tolerance);
+  }
+
   /// The phase error, in turns, to allow for a mode of this amplitude.
   [[nodiscard]] double tolerance_for(double noise_gain, double amplitude) const {
     double power = view_->census.floor * noise_gain;
     if (view_->rounding) {
       // Rounding errors can sit in the modes' own bins, where no census floor shows them.
-      const auto modes = static_cast<double>(view_->inside.size() + view_->census.peaks.size());
-      const double rounding = square(std::max(view_->noise, run_->survey.sigma()));
+      const auto modes = as_real(view_->varying + view_->census.peaks.size());
+      const double rounding = square(std::max(view_->noise, run_->survey.sigma));
       power = std::max(power, std::min(4 * rounding * std::max(noise_gain, 1 / modes),
                                        square(0.05 * amplitude)));
     }
@@ -155,7 +209,7 @@ class Planner {
     const double tolerance = std::max(min_tolerance, margin * deviation);
     // Larger rounds do not lessen rounding errors, so caution must not make reading impossible.
     return std::min(tolerance * caution_.margin,
-                    view_->exact() ? std::max(tolerance, 0.05) : infinity);
+                    view_->exact() ? std::max(tolerance, 0.05) : 2 * tolerance);
   }
 
   /// Syndromes get no retries, and their reference phase is not refined.

@@ -1,12 +1,14 @@
-// The modes together with the rounds that they explain. Every round holds f minus the modes.
+// The modes, and the rounds of the store that they are fitted to. These rounds and the census
+// always hold f minus the modes; the others catch up when they are looked at.
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <utility>
 #include <vector>
 
-#include "msfft/sample/round.hpp"
 #include "msfft/solve/modes.hpp"
+#include "msfft/store/round.hpp"
 
 namespace msfft::detail {
 
@@ -27,41 +29,57 @@ class Fit {
   [[nodiscard]] const Modes& modes() const { return modes_; }
   [[nodiscard]] Team& team() const { return *team_; }
   /// The rounds that the coefficients are fitted to.
-  [[nodiscard]] const std::vector<std::unique_ptr<Round>>& rounds() const { return rounds_; }
+  [[nodiscard]] const std::vector<Round*>& rounds() const { return rounds_; }
   /// A single row that the fit does not use, and that so shows what the fit lacks. May be null.
-  [[nodiscard]] Round* census() const { return census_.get(); }
+  [[nodiscard]] Round* census() const { return census_; }
 
   /// The samples in rounds(), and the nanoseconds it takes to subtract a mode from them.
   [[nodiscard]] double samples() const { return samples_; }
   [[nodiscard]] double work() const { return work_; }
 
-  /// Samples a round and subtracts the known modes, in the spectrum.
-  std::unique_ptr<Round> measure(RoundPlan plan, Sampler& sampler) {
-    auto round = std::make_unique<Round>(std::move(plan), sampler, *team_);
-    round->reserve(modes_.size());
-    std::vector<Change> known;
-    for (const size_t i : modes_.live()) known.push_back({i, modes_[i].coefficient});
-    subtract(known, {round.get()});
-    return round;
+  /// Subtracts from these rounds what they have missed.
+  void catch_up(const std::vector<Round*>& rounds) const {
+    std::vector<Round*> small;  // which threads take whole
+    double work = 0;
+    for (Round* round : rounds) {
+      if (!round->subtracted) continue;
+      if (round->divisible() || round->work() * as_real(modes_.size()) > longest_task) {
+        subtract(missed_by(*round), {round});
+        continue;
+      }
+      small.push_back(round);
+      work = std::max(work, round->work() * as_real(modes_.size()));
+    }
+    team_->for_each(small.size(), work + 1, [&](size_t begin, size_t end) {
+      Phasors phasors;
+      for (size_t k = begin; k < end; ++k) {
+        const std::vector<Change> missed = missed_by(*small[k]);
+        subtract_part(*small[k], missed.data(), missed.size(), 0, 1, phasors);
+      }
+    });
+    const auto now = coefficients();
+    for (Round* round : rounds) round->subtracted = round->subtracted ? now : nullptr;
   }
 
-  void keep(std::unique_ptr<Round> round) {
-    samples_ += round->plan().cost();
-    work_ += round->work();
-    rounds_.push_back(std::move(round));
+  /// Fits the coefficients to this round too, from now on.
+  void use(Round& round) {
+    if (round.rows() > 1) round.reserve(modes_.size());
+    follow(round);
+    samples_ += round.plan().cost();
+    work_ += round.work();
+    rounds_.push_back(&round);
   }
 
-  /// Returns the census that this one replaces.
-  std::unique_ptr<Round> replace_census(std::unique_ptr<Round> round) {
-    return std::exchange(census_, std::move(round));
+  void set_census(Round& round) {
+    if (census_ != nullptr) census_->subtracted = coefficients();
+    follow(round);
+    census_ = &round;
   }
 
   /// Changes coefficients, and every round with them.
   void apply(const std::vector<Change>& changes) {
-    std::vector<Round*> all;
-    all.reserve(rounds_.size() + 1);
-    for (const auto& round : rounds_) all.push_back(round.get());
-    if (census_) all.push_back(census_.get());
+    std::vector<Round*> all = rounds_;
+    if (census_ != nullptr) all.push_back(census_);
     subtract(changes, all);
     for (const Change& change : changes) modes_[change.mode].coefficient += change.amount;
   }
@@ -71,25 +89,56 @@ class Fit {
     if (rounds.empty()) return;
     double work = 0;
     for (const Round* round : rounds) work = std::max(work, round->work());
-    const auto batch = static_cast<size_t>(2e7 / work) + 1;  // short enough to poll between
+    const auto batch = static_cast<size_t>(longest_task / work) + 1;
     // Threads take whole rounds if there are enough to go round, or else share each round's bins.
-    const size_t parts = rounds.size() >= 4 * team_->size() ? 1 : team_->size();
+    const bool shared = rounds.size() < 4 * team_->size() &&
+                        std::any_of(rounds.begin(), rounds.end(), std::mem_fn(&Round::divisible));
+    const size_t parts = shared ? team_->size() : 1;
     for (size_t first = 0; first < changes.size(); first += batch) {
       const size_t count = std::min(batch, changes.size() - first);
-      const double cost = work * static_cast<double>(count) / static_cast<double>(parts);
+      const double cost = work * as_real(count) / as_real(parts);
       team_->for_each(rounds.size() * parts, cost, [&](size_t begin, size_t end) {
         Phasors phasors;
         for (size_t task = begin; task < end; ++task) {
-          subtract_part(*rounds[task / parts], &changes[first], count, task % parts, parts,
-                        phasors);
+          Round& round = *rounds[task / parts];
+          if (task % parts > 0 && !round.divisible()) continue;
+          subtract_part(round, &changes[first], count, task % parts, parts, phasors);
         }
       });
     }
   }
 
  private:
+  static constexpr double longest_task = 2e7;  // nanoseconds, so that the team polls in between
+
+  [[nodiscard]] std::shared_ptr<const std::vector<Complex>> coefficients() const {
+    auto all = std::make_shared<std::vector<Complex>>(modes_.size());
+    for (size_t i = 0; i < modes_.size(); ++i) (*all)[i] = modes_[i].coefficient;
+    return all;
+  }
+
+  void follow(Round& round) {
+    subtract(missed_by(round), {&round});
+    round.subtracted = nullptr;
+  }
+
+  [[nodiscard]] std::vector<Change> missed_by(const Round& round) const {
+    const std::vector<Complex>& taken = *round.subtracted;
+    std::vector<Change> missed;
+    missed.reserve(modes_.size());
+    for (size_t i = 0; i < modes_.size(); ++i) {
+      const Complex amount = modes_[i].coefficient - (i < taken.size() ? taken[i] : Complex{});
+      if (amount != Complex{}) missed.push_back({i, amount});
+    }
+    return missed;
+  }
+
   void subtract_part(Round& round, const Change* changes, size_t count, size_t part, size_t parts,
                      Phasors& phasors) const {
+    if (round.rows() == 1) {
+      subtract_terms(round, changes, count, phasors);
+      return;
+    }
     for (size_t k = 0; k < count; ++k) {
       const Int* w = modes_.frequency(changes[k].mode);
       const Footprint footprint = round.hash().footprint(w);
@@ -98,10 +147,31 @@ class Fit {
     }
   }
 
+  /// With a single row, the modes take the place of the rows in the vector lanes.
+  void subtract_terms(Round& round, const Change* changes, size_t count, Phasors& phasors) const {
+    Point shift = round.plan().base;
+    for (const Point& check : round.plan().checks)
+      std::transform(shift.begin(), shift.end(), check.begin(), shift.begin(), std::plus<>());
+    const size_t piece =
+        lanes *
+        (1 + 256 / shift.size());  // so that a frequency is still in the cache for its footprint
+    for (; count > 0; changes += std::min(count, piece), count -= std::min(count, piece)) {
+      const size_t n = std::min(count, piece);
+      Turn* phases = phasors.phases(n);
+      for (size_t k = 0; k < n; ++k)
+        phases[k] = dot(modes_.frequency(changes[k].mode), shift.data(), shift.size());
+      const Row turned = phasors.evaluate(0);
+      for (size_t k = 0; k < n; ++k) {
+        round.subtract_term(round.hash().footprint(modes_.frequency(changes[k].mode)),
+                            changes[k].amount * turned[k], changes[k].mode == Modes::constant);
+      }
+    }
+  }
+
   Team* team_;
   Modes modes_;
-  std::vector<std::unique_ptr<Round>> rounds_;
-  std::unique_ptr<Round> census_;
+  std::vector<Round*> rounds_;
+  Round* census_ = nullptr;
   double samples_ = 0;
   double work_ = 0;
 };

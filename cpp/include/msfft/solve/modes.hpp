@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "msfft/band.hpp"
+#include "msfft/support/simd.hpp"
 
 namespace msfft::detail {
 
@@ -24,6 +25,9 @@ struct Mode {
 
 class Modes {
  public:
+  /// The constant term is always held, so that an offset of f changes nothing but its coefficient.
+  static constexpr size_t constant = 0;
+
   explicit Modes(const Band& band) : band_(&band), salts_(band.dim()) {
     Turn state = 0;
     for (Turn& salt : salts_) {  // SplitMix64: any fixed, well-mixed sequence would do
@@ -32,6 +36,7 @@ class Modes {
       salt = (salt ^ (salt >> 27U)) * 0x94D049BB133111EBU;
       salt = (salt ^ (salt >> 31U)) | 1U;
     }
+    insert(prepare(std::vector<Int>(band.dim())));
   }
 
   /// Withdrawn modes keep their place, so indices stay valid.
@@ -79,13 +84,23 @@ class Modes {
     return size() - 1;
   }
 
-  [[nodiscard]] std::vector<size_t> live() const {
+  /// The live modes from index `first` on.
+  [[nodiscard]] std::vector<size_t> live(size_t first = constant) const {
     std::vector<size_t> indices;
-    for (size_t i = 0; i < size(); ++i) {
+    indices.reserve(size());
+    for (size_t i = first; i < size(); ++i) {
       if (modes_[i].live()) indices.push_back(i);
     }
     return indices;
   }
+
+  /// A true mode may have been withdrawn along with its ghosts, so this gives all another chance.
+  void pardon() {
+    for (Mode& mode : modes_) mode.withdrawals = 0;
+  }
+
+  /// The live modes but for the constant.
+  [[nodiscard]] std::vector<size_t> varying() const { return live(constant + 1); }
 
   void sort_by_magnitude(std::vector<size_t>& indices) const {
     std::vector<std::pair<double, size_t>> keyed;
@@ -93,6 +108,26 @@ class Modes {
     for (const size_t i : indices) keyed.emplace_back(-power_of(modes_[i].coefficient), i);
     std::sort(keyed.begin(), keyed.end());
     for (size_t k = 0; k < keyed.size(); ++k) indices[k] = keyed[k].second;
+  }
+
+  /// The axis along which the smallest dozen of these modes, under this amplitude, most often lie
+  /// next to another mode; none if they never do.
+  [[nodiscard]] std::optional<size_t> crowded_axis(std::vector<size_t> indices,
+                                                   double amplitude) const {
+    const auto large = [&](size_t i) {
+      return i == constant || power_of(modes_[i].coefficient) >= square(amplitude);
+    };
+    indices.erase(std::remove_if(indices.begin(), indices.end(), large), indices.end());
+    sort_by_magnitude(indices);
+    std::vector<int> adjacent(salts_.size());
+    for (size_t k = indices.size() - std::min<size_t>(indices.size(), 12); k < indices.size();
+         ++k) {
+      const Turn own = key(frequency(indices[k]));
+      for (size_t j = 0; j < salts_.size(); ++j)
+        adjacent[j] += has_live_key(own + salt(j)) || has_live_key(own - salt(j)) ? 1 : 0;
+    }
+    const auto most = std::max_element(adjacent.begin(), adjacent.end());
+    return *most == 0 ? std::nullopt : std::optional<size_t>(most - adjacent.begin());
   }
 
  private:

@@ -13,18 +13,21 @@ namespace msfft::detail {
 
 class NeighbourSearch {
  public:
+  /// The nanoseconds that a search may take for each kept sample.
+  static constexpr double effort = 2e4;
+
   NeighbourSearch(const Band& band, Fit& fit) : band_(&band), fit_(&fit) {}
 
   /// Whether the spectrum decays, given the `largest` amplitude still missing, and its large modes
   /// lie next to other modes. Missing modes as large as the known ones would mislead the tests.
   [[nodiscard]] bool promising(double largest) const {
     const Modes& modes = fit_->modes();
-    std::vector<size_t> live = modes.live();
+    std::vector<size_t> live = modes.varying();
     modes.sort_by_magnitude(live);
-    if (live.size() < 2) return false;
+    if (live.empty()) return false;
     const double least = std::min(largest, std::abs(modes[live.back()].coefficient));
-    if (least > 0.75 * std::abs(modes[live[1]].coefficient))
-      return false;  // the first may be the mean
+    if (least > 0.75 * std::abs(modes[live.front()].coefficient)) return false;
+    live.insert(live.begin(), Modes::constant);
     size_t connected = 0;
     for (size_t k = 0; k < std::min<size_t>(live.size(), 8); ++k) {
       const Int* w = modes.frequency(live[k]);
@@ -42,7 +45,7 @@ class NeighbourSearch {
   /// or from the origin alone.
   std::vector<size_t> search(Background background, double smallest, bool from_origin) {
     Modes& modes = fit_->modes();
-    std::vector<size_t> parents = modes.live();
+    std::vector<size_t> parents = modes.varying();
     size_t count = parents.size();
     // Most axes of a large problem play no part, so only the first few parents try them all.
     std::vector<bool> active(band_->dim());
@@ -52,19 +55,16 @@ class NeighbourSearch {
     };
     for (const size_t i : parents) mark_axes(i);
     size_t scouts = 3 + 200 / band_->dim();
-    const size_t origin = modes.insert(modes.prepare(std::vector<Int>(band_->dim())));
     if (from_origin) parents.clear();
     modes.sort_by_magnitude(parents);
-    parents.insert(parents.begin(), origin);
-    std::unordered_set<Turn> tried;
-    // The search takes at most about this many nanoseconds for each kept sample, and fits no more
-    // unknowns than the samples determine well.
-    double allowance = 2e4 * fit_->samples() / fit_->work();
+    parents.insert(parents.begin(), Modes::constant);
+    std::unordered_set<Turn> tried{modes.key(modes.frequency(Modes::constant))};
+    // It fits no more unknowns than the samples determine well.
+    double allowance = effort * fit_->samples() / fit_->work();
     const auto room = static_cast<size_t>(fit_->samples() / 4);
     std::vector<size_t> added;
     while (!parents.empty() && allowance > 0 && count < room) {
       std::vector<Step> steps;
-      if (added.empty() && !modes[origin].live()) steps.push_back({origin, 0, 0});
       for (size_t k = 0; k < parents.size() && static_cast<double>(steps.size()) < allowance; ++k) {
         for_each_neighbour(parents[k], [&](size_t axis, Int entry, Turn key) {
           if (scouts == 0 && !active[axis]) return;

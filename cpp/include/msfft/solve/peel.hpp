@@ -14,6 +14,8 @@ struct Peeled {
   size_t added = 0;
   size_t corrected = 0;   ///< Readings of known modes: their coefficients are off.
   size_t unreadable = 0;  ///< Bins of the newest round that pass the vote but spell no frequency.
+  bool changed = false;
+  bool recentred = false;  ///< The constant has been read.
 };
 
 /// A mode that has been withdrawn this often stays out, so that peeling always ends.
@@ -52,6 +54,14 @@ inline std::optional<Complex> take_reading(Mode& mode, Complex amount, double va
   return std::nullopt;
 }
 
+/// The constant takes one correction only, since rounds may disagree about it.
+inline std::optional<Complex> take_constant(Mode& mode, Complex amount, double variance,
+                                            Peeled& peeled) {
+  if (std::exchange(peeled.recentred, true)) return std::nullopt;
+  mode.variance = variance;
+  return amount;
+}
+
 /// Reads bins until none changes. Bins must stand above white noise of power `white` a sample, and
 /// above `smallest` in amplitude. Each wave reads in parallel and takes effect in a fixed order.
 inline Peeled peel(Fit& fit, double white, double smallest) {
@@ -88,10 +98,13 @@ inline Peeled peel(Fit& fit, double white, double smallest) {
       if (std::exchange(last_wave[i], wave) == wave) continue;  // a window shows a mode twice
       const double variance = white * round.hash().noise_gain() /
                               static_cast<double>(round.rows()) / square(attempt.candidate->gain);
-      if (const auto change = take_reading(modes[i], amount, variance, r, peeled))
-        changes.push_back({i, *change});
+      const auto change = i == Modes::constant
+                              ? take_constant(modes[i], amount, variance, peeled)
+                              : take_reading(modes[i], amount, variance, r, peeled);
+      if (change) changes.push_back({i, *change});
     }
     fit.apply(changes);
+    peeled.changed = peeled.changed || !changes.empty();
     idle = changes.empty() ? idle + 1 : 0;
   }
   return peeled;

@@ -4,8 +4,8 @@
 #include <optional>
 #include <vector>
 
-#include "msfft/sample/round.hpp"
 #include "msfft/solve/vote.hpp"
+#include "msfft/store/round.hpp"
 
 namespace msfft::detail {
 

@@ -107,10 +107,10 @@ inline double signature_overlap(const Fit& fit, const std::vector<size_t>& live)
   const size_t pairs = std::min<size_t>(6, live.size() / 2);
   std::array<Phasors, 2> phasors;
   double overlap = 0;
-  for (const auto& round : fit.rounds()) {
+  for (Round* round : fit.rounds()) {
     const auto signature = [&](size_t k) {
       const size_t i = live[k * (live.size() - 1) / pairs];
-      return round->signature(fit.modes().frequency(i), phasors[k % 2]);
+      return round->signature(i, fit.modes().frequency(i), phasors[k % 2]);
     };
     double likeness = 1;
     if (round->rows() > 1 && pairs > 0) {
@@ -133,10 +133,11 @@ inline double refit(Fit& fit, Background background, double spared) {
   // Long signatures are nearly orthogonal, so several modes can take their steps at once.
   constexpr size_t long_signature = 256;
   size_t batch = 16;
-  for (const auto& round : fit.rounds()) batch = round->rows() < long_signature ? 1 : batch;
+  for (const Round* round : fit.rounds()) batch = round->rows() < long_signature ? 1 : batch;
   Modes& modes = fit.modes();
-  std::vector<size_t> live = modes.live();
+  std::vector<size_t> live = modes.varying();
   fit.overlap = signature_overlap(fit, live);
+  live.insert(live.begin(), Modes::constant);  // first, so that the others allow for its step
   const auto precise = [&](size_t i) { return modes[i].variance < spared; };
   live.erase(std::remove_if(live.begin(), live.end(), precise), live.end());
   std::vector<Estimator> estimators(batch);
@@ -177,11 +178,13 @@ inline double refit(Fit& fit, Background background, double spared) {
       Mode& mode = modes[live[first + k]];
       Estimate& step = estimates[k];
       const bool vanishes = power_of(mode.coefficient + step.amount) < 9 * step.variance;
-      if (vanishes || (step.detectable > 100 && step.support < 0.04 * step.detectable)) {
+      const bool ghost = step.detectable > 100 && step.support < 0.04 * step.detectable;
+      const bool constant = live[first + k] == Modes::constant;
+      if ((vanishes || ghost) && !constant) {
         step.amount = -mode.coefficient;
         ++mode.withdrawals;
       }
-      largest = std::max(largest, power_of(step.amount) / step.variance);
+      if (!constant) largest = std::max(largest, power_of(step.amount) / step.variance);
       mode.coefficient += step.amount;
       mode.variance = step.variance;
       mode.support = step.support;

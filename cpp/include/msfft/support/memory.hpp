@@ -2,6 +2,7 @@
 #pragma once
 
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -9,24 +10,61 @@
 #include <fstream>
 #include <memory>
 #include <new>
+#include <string>
 
 #include "msfft/types.hpp"
 
 namespace msfft::detail {
 
-/// Physical memory in bytes, or the container's limit where that is lower.
+/// The lowest memory limit of the control groups, of either version, that `membership` lists and
+/// of those above them. `root` is where they are mounted.
+inline double cgroup_limit(std::istream& membership, const std::string& root) {
+  double lowest = std::numeric_limits<double>::infinity();
+  const auto climb = [&](const std::string& mount, std::string group, const char* file) {
+    for (;; group.erase(group.rfind('/'))) {
+      double limit = 0;
+      if (std::ifstream(std::string(mount).append(group).append(file)) >> limit)
+        lowest = std::min(lowest, limit);
+      if (group.find('/') == std::string::npos) return;
+    }
+  };
+  std::string unified;
+  std::string memory;
+  for (std::string line; std::getline(membership, line);) {
+    const std::size_t path = line.find(":/");
+    if (path == std::string::npos) continue;
+    if (line.rfind("0::", 0) == 0) unified = line.substr(path + 1);
+    if (line.find("memory") < path) memory = line.substr(path + 1);
+  }
+  climb(root, unified, "/memory.max");
+  climb(root + "/memory", memory, "/memory.limit_in_bytes");
+  return lowest;
+}
+
+/// The bytes that this process may have: the machine's, or what its control group or `ulimit`
+/// leaves.
 inline double physical_memory() {
-  static const double bytes = [] {
-    const double machine =
-        static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-    double limit = 0;
-    return std::ifstream("/sys/fs/cgroup/memory.max") >> limit ? std::min(machine, limit) : machine;
+  static const auto page = static_cast<double>(sysconf(_SC_PAGESIZE));
+  static const double fixed = [] {
+    std::ifstream membership("/proc/self/cgroup");
+    return std::min(static_cast<double>(sysconf(_SC_PHYS_PAGES)) * page,
+                    cgroup_limit(membership, "/sys/fs/cgroup"));
   }();
+  double bytes = fixed;
+  // Each limit, and the column of statm that counts against it.
+  for (const auto& [resource, column] : {std::pair(RLIMIT_AS, 0), std::pair(RLIMIT_DATA, 5)}) {
+    rlimit limit{};
+    if (getrlimit(resource, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY) continue;
+    std::ifstream usage("/proc/self/statm");
+    double pages = 0;
+    for (int k = 0; k <= column; ++k) usage >> pages;
+    bytes = std::min(bytes, std::max(0.0, static_cast<double>(limit.rlim_cur) - pages * page));
+  }
   return bytes;
 }
 
 inline double memory_limit(const Options& options) {
-  return options.max_memory.value_or(physical_memory() / 2);
+  return options.max_memory ? *options.max_memory : physical_memory() / 2;
 }
 
 /// Unlike a vector, it neither zeroes its pages nor faults them in 4 kB at a time.

@@ -87,19 +87,10 @@ inline Turn to_turn(double x) {
 /// x modulo one, in [-1/2, 1/2].
 inline double centred(double x) { return x - std::rint(x); }
 
-/// w . shift modulo one.
-inline Turn dot(const Int* w, const Turn* shift, size_t dim) {
-  Turn sum = 0;
-  for (size_t j = 0; j < dim; ++j) sum += static_cast<Turn>(w[j]) * shift[j];
-  return sum;
-}
-
-/// The value with this share of the others below it. Reorders its argument.
-inline double quantile(std::vector<double>& values, double share) {
-  const auto at =
-      values.begin() + static_cast<std::ptrdiff_t>(share * static_cast<double>(values.size()));
-  std::nth_element(values.begin(), at, values.end());
-  return *at;
+/// A count as a double, for the arithmetic of sizes and costs.
+template <class Count>
+double as_real(Count count) {
+  return static_cast<double>(count);
 }
 
 /// The standard fixes what mt19937_64 returns, but not what its distributions make of it.

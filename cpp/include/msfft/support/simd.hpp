@@ -43,6 +43,30 @@ inline Int narrow_dot(const Int* a, const Int* b, size_t size) {
   return sum;
 }
 
+/// w . shift modulo one. AVX2 has no 64-bit product, and compilers take three for it, not two.
+inline Turn dot(const Int* w, const Turn* shift, size_t dim) {
+  Turn sum = 0;
+  size_t j = 0;
+#ifdef __AVX2__
+  using Words = xsimd::batch<Turn, xsimd::avx2>;
+  if (dim >= 2 * Words::size) {
+    using Halves = xsimd::batch<std::uint32_t, xsimd::avx2>;
+    Words low(0);
+    Halves crossed(0);
+    for (; j + Words::size <= dim; j += Words::size) {
+      const auto a = xsimd::batch<Int, xsimd::avx2>::load_unaligned(w + j);
+      const Words b = Words::load_unaligned(shift + j);
+      low += Words(_mm256_mul_epu32(a, b));
+      crossed += Halves(a.data) * Halves(_mm256_shuffle_epi32(b, 0xB1));
+    }
+    const Words pairs(crossed.data);
+    sum = xsimd::reduce_add(low + (pairs << 32) + ((pairs >> 32) << 32));
+  }
+#endif
+  for (; j < dim; ++j) sum += static_cast<Turn>(w[j]) * shift[j];
+  return sum;
+}
+
 /// 1 / n! with the signs of the sine and cosine series.
 constexpr std::array<double, 17> taylor_terms() {
   std::array<double, 17> terms{1};
@@ -89,7 +113,7 @@ class Phasors {
 
   /// Computes exp(2 pi i (phase + offset)).
   Row evaluate(Turn offset) {
-    const Row out = row();
+    const Row out{parts_.data(), parts_.data() + turns_.size(), size_};
     for (size_t i = 0; i < size_; i += lanes) {
       Lanes re;
       Lanes im;
@@ -99,8 +123,6 @@ class Phasors {
     }
     return out;
   }
-
-  Row row() { return {parts_.data(), parts_.data() + turns_.size(), size_}; }
 
  private:
   std::vector<Turn> turns_;

@@ -9,6 +9,7 @@
 #include <exception>
 #include <functional>
 #include <mutex>
+#include <system_error>
 #include <thread>
 #include <utility>
 #include <vector>
@@ -69,7 +70,11 @@ class Team {
   static constexpr double longest_piece = 5e6;  // ns; bounds the wait for the next poll
 
   void open() {
-    while (helpers_.size() + 1 < size_) helpers_.emplace_back([this] { help(); });
+    try {
+      while (helpers_.size() + 1 < size_) helpers_.emplace_back([this] { help(); });
+    } catch (const std::system_error&) {
+      size_ = helpers_.size() + 1;  // a limit on memory or processes allows no more
+    }
     {
       const std::scoped_lock lock(mutex_);
       open_ = true;

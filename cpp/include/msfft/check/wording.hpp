@@ -1,0 +1,123 @@
+// How a run ends, in words that say what to change.
+#pragma once
+
+#include <algorithm>
+#include <string>
+
+#include "msfft/check/assessment.hpp"
+
+namespace msfft::detail {
+
+struct Ending {
+  Status status;
+  std::string message;
+};
+
+namespace wording {
+
+inline constexpr const char* not_sparse =
+    "f is not exactly sparse, or its frequencies lie outside the band. Set tol, sparsity or"
+    " max_samples to approximate it, and check bandwidth and period.";
+inline constexpr const char* unreadable =
+    "What is left cannot be read: its frequencies may lie far outside the band or not be integers,"
+    " or f may change over time. Check bandwidth and period.";
+inline constexpr const char* unexplained =
+    "f repeats its values but looks like white noise: it is not sparse, or its frequencies lie far"
+    " outside the band. Check bandwidth and period, or pass noise if this is noise.";
+
+inline std::string band(const Evidence& seen, const Assessment& view) {
+  if (view.outside.empty()) return "";
+  const Int* w = seen.fit.modes().frequency(view.outside.front());
+  size_t axis = 0;
+  while (w[axis] == seen.band.wrap(axis, w[axis])) ++axis;
+  return text(" At least ", view.outside.size(), " mode(s) of total RMS ",
+              std::sqrt(view.outside_power), " lie outside the band; the largest has frequency ",
+              w[axis], " on axis ", axis, ", which needs a bandwidth of ",
+              2 * std::abs(w[axis]) + 1, ". A wider band would help; also check period.");
+}
+
+inline std::string seam(const Assessment& view) {
+  if (view.jump == 0) return "";
+  return text(" f jumps by about ", view.jump,
+              " across the ends of its period, so the period is wrong or its frequencies are not"
+              " integers; check period, or set max_samples to approximate f all the same.");
+}
+
+inline std::string point(const Evidence& seen, const Point& at) {
+  return name_point(RoundPlan::of_points(seen.band, {at}).design(), 0, seen.goal.period);
+}
+
+inline std::string feature(const Evidence& seen) {
+  if (!seen.audit.current || seen.audit.feature == 0) return "";
+  return text(" The value at ", point(seen, seen.audit.feature_point), " is off by ",
+              seen.audit.feature, " and repeats, so f has a narrow feature that the modes lack.");
+}
+
+inline std::string remainder(const Evidence& seen, const Assessment& view) {
+  if (seen.sampler.variance() == 0) {
+    return text("f has the same value at all ", seen.sampler.count() - seen.sampler.failed(),
+                " points sampled. A narrow feature could still lie between them.");
+  }
+  std::string message = text("Found ", view.inside.size(),
+                             view.inside.size() == 1 ? " mode" : " modes", "; what is left ");
+  const bool all_noise =
+      view.resolved && view.error_power() <= 2 * view.census.floor + square(view.artefact);
+  if (seen.audit.wander > view.noise) {
+    message += text("changes from call to call, by about ", seen.audit.wander,
+                    ", and has no mode above ", view.amplitude, ".");
+  } else if (all_noise && seen.audit.feature == 0) {
+    message +=
+        text(view.rounding ? "is rounding error" : "is white noise", " of RMS ", view.noise, ".");
+  } else {
+    message += text("has no mode above ", view.amplitude, ". Lower min_amplitude to look further.");
+  }
+  if (seen.goal.noise && !noise_confirmed(seen.goal, view))
+    message += text(" The noise measures ", view.noise, ", not noise=", *seen.goal.noise, ".");
+  return message;
+}
+
+/// What holds for any ending: failed runs, outliers, and modes beyond max_order.
+inline std::string notes(const Evidence& seen, const Assessment& view) {
+  std::string message;
+  if (seen.sampler.failed() > 0)
+    message += text(" ", seen.sampler.failed(), " of ", seen.sampler.count(),
+                    " runs failed and were left out.");
+  if (seen.survey.fails_in_a_region(seen.sampler.failed_share())) {
+    message += text(" They fill a whole region, around ",
+                    point(seen, failed_points(seen.store, 1).front()),
+                    " for one. There the modes are a guess.");
+  }
+  if (seen.store.replaced() > 0) {
+    message += text(" ", seen.store.replaced(),
+                    " outlier(s) did not repeat and were replaced, which moved the mean by ",
+                    std::abs(seen.store.replaced_sum()) / as_real(seen.sampler.count()), ".");
+  }
+  Int order = 0;
+  for (size_t k = 0; seen.goal.max_order && k < view.inside.size(); ++k) {
+    const Int* w = seen.fit.modes().frequency(view.inside[k]);
+    order = std::max<Int>(
+        order, std::count_if(w, w + seen.band.dim(), [](Int entry) { return entry != 0; }));
+  }
+  if (order > seen.goal.max_order.value_or(0))
+    message += text(" Modes of order up to ", order,
+                    " exceed max_order=", seen.goal.max_order.value_or(0), ".");
+  return message;
+}
+
+inline Ending stalled(const Evidence& seen, const Assessment& view, const std::string& cause) {
+  return {Status::stalled,
+          text("More samples stopped helping after ", view.inside.size(), " modes.",
+               view.jump > 0 ? seam(view) : " " + cause + feature(seen), band(seen, view))};
+}
+
+/// `limit` names what has run out.
+inline Ending out_of_budget(const Evidence& seen, const Assessment& view,
+                            const std::string& limit) {
+  return {Status::budget,
+          text(limit, " after ", std::min(view.inside.size(), seen.sparsity()),
+               " modes. Raise it, or ask for less with tol, sparsity or min_amplitude.", seam(view),
+               feature(seen), band(seen, view))};
+}
+
+}  // namespace wording
+}  // namespace msfft::detail

@@ -1,0 +1,254 @@
+// Holds the modes against every sample in the store. A sample that disagrees is repeated: if its
+// value repeats it is a feature of f, and otherwise noise.
+#pragma once
+
+#include <algorithm>
+#include <map>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "msfft/measure/census.hpp"
+#include "msfft/measure/survey.hpp"
+#include "msfft/solve/residuals.hpp"
+
+namespace msfft::detail {
+
+struct Audit {
+  bool current = false;        ///< Neither the samples nor the modes have changed since.
+  std::vector<Point> doubted;  ///< Points that disagree, and are yet to be repeated.
+  double feature = 0;          ///< The largest disagreement that refutes the modes; zero if none...
+  Point feature_point;         ///< ...and where it is.
+  /// Values that were far off once, and what to add to them to get their repeats.
+  std::map<Round*, std::vector<std::pair<size_t, Complex>>> outliers;
+
+  double power = 0;       ///< Of the residual, over all samples.
+  double ceiling = 0;     ///< An upper confidence bound on it, which allows for heavy tails.
+  double kurtosis = 0;    ///< The residual's mean fourth power over its squared mean square.
+  double rare_noise = 0;  ///< Sigma of the noise that lies in few samples, and was left in.
+  double wander = 0;      ///< How far a value may change from one call to another.
+  double offset = 0;      ///< The RMS Drift of the censuses, where it is beyond chance.
+  double gain = 0;
+  double witness_peak = 0;  ///< The largest mode that a second census shows for certain.
+  bool structured = false;  ///< The residual has been seen to be no white noise.
+
+  /// A gain that varies by more than this is no noise, but a function that changes.
+  [[nodiscard]] double slight_gain() const { return gain < 0.1 ? gain : 0; }
+};
+
+/// Outliers swell the mean power that they are measured against, but not the median.
+inline double robust_power(const std::vector<double>& powers) { return 4 * median(powers); }
+
+/// Whether an audit would find a sample in this census that disagrees.
+inline bool has_spikes(const Round& census, const Fit& fit) {
+  const std::vector<double> powers = residuals(census, 0, fit).powers;
+  return sum_and_largest(powers.data(), powers.size()).second >
+         square(standard::disagreement) * robust_power(powers);
+}
+
+class Auditor {
+ public:
+  /// The residual is said to have power `total`, and modes up to `artefact` to be rounding.
+  Auditor(const Store& store, const Fit& fit, const Survey& survey, double total, double artefact)
+      : store_(store), fit_(fit), survey_(survey), total_(total), artefact_(artefact) {}
+
+  /// `reference` is a fair sample of the domain. `variance` is that of f.
+  Audit run(const Round& reference, const Band& band, double variance) {
+    const Residuals own = residuals(reference, 0, fit_);
+    compare_censuses();
+    const double scale = std::min(total_, robust_power(own.powers));
+    for (const auto& round : store_.rounds())
+      scan(*round, round.get() == &reference ? &own : nullptr, scale, variance);
+    for (const Round* round : store_.all(Layout::points)) {
+      if (band.grid()) compare_neighbours(*round, band);
+    }
+    bound_power(own);
+    examine_suspects();
+    audit_.structured = standard::beyond_chance(alike_, compared_);
+    audit_.current = true;
+    return std::move(audit_);
+  }
+
+ private:
+  struct Suspect {
+    Round* round;
+    size_t index;
+    Complex residual;
+    bool rare;  ///< It stands out of its own row.
+  };
+
+  /// The squared size from which a sample disagrees with a residual of this power.
+  [[nodiscard]] double limit(double power) const {
+    const double usual = std::max(square(standard::disagreement) * power, square(4 * artefact_));
+    return survey_.quantum > 0 ? std::min(usual, square(1.5 * survey_.quantum)) : usual;
+  }
+
+  /// Where there are many rows, or samples are free, only rows whose power stands out are
+  /// transformed back. `first` is row 0, if that has been.
+  void scan(Round& round, const Residuals* first, double scale, double variance) {
+    const double leaked = square(round.hash().leakage()) * variance * as_real(round.bins());
+    const double least = limit(scale + leaked);
+    const double length = as_real(round.hash().row_size());
+    const bool points = round.is(Layout::points);
+    const RowPowers rows = points ? RowPowers{{infinity}, 0} : row_powers(round);
+    sum_ += std::max(0.0, rows.steady - leaked) * as_real(round.count());
+    count_ += points ? 0 : as_real(round.count() - round.failed().size());
+    const bool screened = (round.rows() > 1 || store_.fixed()) && first == nullptr;
+    const double chance = screened ? 1 + standard::significance * std::sqrt(2 / length) : 0;
+    // What all rows have in common shows in the strongest.
+    const double strongest = *std::max_element(rows.each.begin(), rows.each.end());
+    const double usual = std::max(chance * scale, std::min(chance * median(rows.each), strongest));
+    for (size_t r = 0; r < rows.each.size(); ++r) {
+      if (round.values().empty() && (rows.each[r] < usual || rows.each[r] * length < least))
+        continue;
+      const Residuals fresh = r == 0 && first != nullptr ? Residuals{} : residuals(round, r, fit_);
+      const Residuals& row = r == 0 && first != nullptr ? *first : fresh;
+      if (sum_and_largest(row.powers.data(), row.powers.size()).second <= least) continue;
+      const double own = std::max(square(audit_.slight_gain()) * variance, median(row.powers));
+      for (size_t k = 0; k < row.values.size(); ++k) {
+        const double power = power_of(row.values[k]);
+        if (power <= least || (points && is_repeat(round, k))) continue;
+        suspects_.push_back({&round, row.index(round, r, k), row.values[k],
+                             power > square(standard::disagreement) * own});
+      }
+    }
+  }
+
+  /// A census may miss what few samples show, so those in all rounds give a second bound.
+  void bound_power(const Residuals& reference) {
+    const std::vector<double>& powers = reference.powers;
+    const double n = std::max(1.0, as_real(powers.size()));
+    const double mean = sum_and_largest(powers.data(), powers.size()).first / n;
+    const double unit = std::max(mean, total_);  // fourth powers could overflow
+    if (unit == 0) return;
+    double own = 0;
+    for (const double power : powers) own += square(power * (1 / unit));
+    own /= n;
+    double tails = 0;
+    double worst = sum_and_largest(powers.data(), powers.size()).second;
+    for (const Suspect& suspect : suspects_) {
+      worst = std::max(worst, power_of(suspect.residual));
+      if (!suspect.round->is(Layout::points)) tails += square(power_of(suspect.residual) / unit);
+    }
+    audit_.power = std::max(audit_.power, std::max(sum_, worst) / std::max(count_, 1.0));
+    const double scatter = std::sqrt(std::max(0.0, own - square(mean / unit)) / n);
+    const double seen = reference.folded ? total_ : mean;
+    // Where one sample holds most of it, the count of such samples is Poisson, not normal.
+    const double z = standard::confidence;
+    const double rare = z * unit * std::sqrt(tails) + z * z / 2 * worst;
+    audit_.ceiling =
+        std::max(seen + z * unit * scatter, audit_.power + rare / std::max(count_, 1.0));
+    audit_.kurtosis = std::max(mean > 0 ? own / square(mean / unit) : 0,
+                               tails / count_ / square(std::max(audit_.power, unit) / unit));
+  }
+
+  /// From the largest down, until one is a feature: the smaller ones then decide nothing.
+  void examine_suspects() {
+    std::stable_sort(suspects_.begin(), suspects_.end(), [](const Suspect& a, const Suspect& b) {
+      return power_of(a.residual) > power_of(b.residual);
+    });
+    std::map<Point, std::vector<Complex>> repeats;
+    if (!suspects_.empty()) repeats = repeated_points(store_);
+    std::map<const Round*, Design> designs;
+    bool noisy = store_.replaced() > 0;
+    for (const Suspect& suspect : suspects_) {
+      const double size = std::abs(suspect.residual);
+      const double quota = noisy ? count_ / 20 : 2;
+      if (size < standard::confidence * audit_.wander || as_real(audit_.doubted.size()) >= quota)
+        break;
+      if (designs.count(suspect.round) == 0)
+        designs[suspect.round] = suspect.round->plan().design();
+      Point point = point_at(designs[suspect.round], suspect.index);
+      const auto found = repeats.find(point);
+      if (found == repeats.end() && !store_.fixed()) {
+        if (audit_.doubted.empty() || point != audit_.doubted.back())
+          audit_.doubted.push_back(std::move(point));
+      } else if (store_.fixed() || is_feature(suspect, found->second)) {
+        audit_.feature = square(size) > limit(total_) ? size : 0;
+        audit_.feature_point = std::move(point);
+        break;
+      } else {
+        noisy = true;
+      }
+    }
+    audit_.rare_noise = std::sqrt(audit_.rare_noise / std::max(count_, 1.0));
+  }
+
+  /// Otherwise it is an outlier, rare noise or a change from call to call, and is noted as such.
+  bool is_feature(const Suspect& suspect, const std::vector<Complex>& copies) {
+    const auto farthest = [&](Complex from) {
+      double distance = 0;
+      for (const Complex copy : copies) distance = std::max(distance, std::abs(copy - from));
+      return distance;
+    };
+    const double size = std::abs(suspect.residual);
+    const bool drifts = audit_.gain > 0 || audit_.offset > 0;
+    const double noise = (drifts ? 0 : standard::disagreement * survey_.sigma) + 4 * artefact_;
+    const double change = farthest(suspect.residual);
+    if (change < size / 2 && (suspect.rare || change <= noise)) return true;
+    const Complex best = *std::min_element(copies.begin(), copies.end(), [](Complex a, Complex b) {
+      return power_of(a) < power_of(b);
+    });
+    if (!suspect.rare) {
+      audit_.wander = std::max(audit_.wander, change);
+    } else if (!survey_.mostly_one_value && size > standard::disagreement * std::abs(best)) {
+      audit_.outliers[suspect.round].emplace_back(suspect.index, best - suspect.residual);
+    } else if (!suspect.round->is(Layout::points)) {
+      audit_.rare_noise += square(change);
+    }
+    return false;
+  }
+
+  /// White noise has the same sign at neighbouring points only half of the time. And points that
+  /// lie anywhere see what vanishes on the few subgroups that a grid may have.
+  void compare_neighbours(const Round& round, const Band& band) {
+    const std::vector<Point>& points = round.plan().checks;
+    const Row residual = round.bin(0);
+    std::vector<Complex> anywhere;
+    for (size_t k = 0; k < points.size(); ++k) {
+      const bool repeated = round.repeats(k) || (k + 1 < points.size() && round.repeats(k + 1));
+      if (repeated || round.has_failed(k)) continue;
+      anywhere.push_back(residual[k]);
+      if (k == 0 || round.has_failed(k - 1) || !is_near(points[k - 1], points[k], band)) continue;
+      alike_ += (residual[k] * std::conj(residual[k - 1])).real() > 0 ? 1 : -1;
+      ++compared_;
+    }
+    audit_.power = std::max(audit_.power, variance_of(anywhere) / standard::same_noise);
+  }
+
+  void compare_censuses() {
+    const std::vector<Round*> censuses = store_.all(Layout::census);
+    double offset_score = 0;
+    double gain_score = 0;
+    for (const Round* census : censuses) {
+      const Drift drift(*census);
+      const double chance = total_ * census->hash().noise_gain();
+      offset_score =
+          std::max(offset_score, power_of(drift.offset) - square(standard::deviations) * chance);
+      gain_score = std::max(gain_score, power_of(drift.gain) * drift.model_power -
+                                            square(standard::confidence) * chance);
+      audit_.offset += power_of(drift.offset) / as_real(censuses.size());
+      audit_.gain += power_of(drift.gain) / as_real(censuses.size());
+    }
+    audit_.offset = offset_score > 0 ? std::sqrt(audit_.offset) : 0;
+    audit_.gain = gain_score > 0 ? std::sqrt(audit_.gain) : 0;
+    if (const Round* other = store_.other_census(fit_.census())) {
+      const Census witness = read_census(*other, 0);
+      audit_.witness_peak = witness.largest > witness.certain ? witness.largest : 0;
+    }
+  }
+
+  const Store& store_;
+  const Fit& fit_;
+  const Survey& survey_;
+  double total_;
+  double artefact_;
+  Audit audit_;
+  std::vector<Suspect> suspects_;
+  double sum_ = 0;    // of the squared residuals of the lattices' samples...
+  double count_ = 0;  // ...and their number
+  double alike_ = 0;
+  double compared_ = 0;
+};
+
+}  // namespace msfft::detail

@@ -1,0 +1,80 @@
+// The standards of evidence. A stricter one costs samples, and a laxer one risks a false success.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+namespace msfft::detail::standard {
+
+/// Tests of signs and of means ask for so many deviations, which chance gives once in 30,000.
+inline constexpr double deviations = 4;
+/// A coefficient is returned at so many standard errors. Noise passes once in 150,000 at worst.
+inline constexpr double significance = 4.5;
+/// A mode that exceeds a threshold by this many times the RMS of a bin's noise falls under it once
+/// in a million.
+inline constexpr double miss_margin = 3.4;
+/// A sample disagrees if it is off by this many times the RMS of the others.
+inline constexpr double disagreement = 10;
+/// Two measures of the noise agree within this factor.
+inline constexpr double same_noise = 1.5;
+/// Where values repeat, what is left is noise only if the modes explain this much of the variance.
+inline constexpr double least_explained = 0.1;
+/// Where more runs than this fail, their gaps cannot be filled.
+inline constexpr double most_failed = 0.6;
+/// Variation under this share of f's deviation is taken for rounding, as in single precision.
+inline constexpr double rounding_share = 1e-6;
+/// By default, the smallest mode worth finding is this share of the noise.
+inline constexpr double amplitude_share = 0.25;
+/// The confidence bound on an error lies this many deviations above its estimate.
+inline constexpr double confidence = 3;
+/// The share of a census's power that is kept in hand under tol, so that the bound usually holds.
+inline constexpr double tol_margin = 0.2;
+/// The largest standard error of a coefficient that is returned, relative to its size.
+inline constexpr double precision = 0.08;
+/// A mode within this share of another may truly be the larger.
+inline constexpr double tie = 0.8;
+/// A witness has at least this share of the resolution that the last census needs.
+inline constexpr double witness_share = 0.3;
+
+/// The least sizes of a last census. Each bounds the share of the domain that can hide from it.
+inline constexpr double census = 120;
+inline constexpr double census_if_constant = 1000;
+inline constexpr double census_for_tol = 2000;
+inline constexpr double census_for_whiteness = 8192;  ///< Of values that repeat, on a grid.
+/// Samples for each unit of excess kurtosis, which give the residual's power to 14%.
+inline constexpr double census_for_tails = 50;
+
+/// A census is asked for with this much to spare, or that much larger if it has left a doubt.
+inline constexpr double witness_margin = 1.3;
+inline constexpr double second_look = 1.4;
+
+/// More modes an axis than this would only trace a jump across the period.
+inline constexpr double modes_for_a_jump = 16;
+
+/// The sizes of the survey's probes, in groups of points.
+inline constexpr double pairs = 24;
+inline constexpr double close_pairs = 152;  ///< Give sigma to 6%, where a census doubts it.
+inline constexpr double seam_pairs = 16;
+inline constexpr double close_seam_pairs = 64;
+inline constexpr double signs_for_each_pair = 6;  ///< Twice as many if the jump is near the noise.
+inline constexpr double walks = 32;
+inline constexpr double vicinity_pairs = 12;
+
+/// Scattered points on a grid: as many as take about 8,000 evaluations of a mode.
+inline double scattered_points(double modes) {
+  return std::clamp(0x1p13 / (modes + 1), 64.0, 1024.0);
+}
+
+/// A census of this many bins shows about one noise peak in 50 above this many times its floor.
+inline double noise_peak(double bins) { return std::log(bins) + 4; }
+
+/// Whether `lead` more signs of one kind than of the other, among `count`, are beyond chance.
+inline bool beyond_chance(double lead, double count) {
+  return lead > deviations * std::sqrt(count);
+}
+
+inline bool noise_agrees(double measured, double given) {
+  return measured <= same_noise * given && given <= same_noise * measured;
+}
+
+}  // namespace msfft::detail::standard

@@ -1,0 +1,147 @@
+// The loop that every method runs: judge, choose a step, take it, and learn from it.
+#pragma once
+
+#include <optional>
+#include <utility>
+#include <variant>
+
+#include "msfft/schedule/plan.hpp"
+#include "msfft/store/decipher.hpp"
+
+namespace msfft::detail {
+
+/// A Method finds terms. It has choose(verdict), which gives a Step; absorb(round, own), where
+/// `own` says that it chose the round; rework(), for changed samples; and wary().
+template <class Method>
+class Loop {
+ public:
+  Loop(Recovery& run, Method method)
+      : run_(run), method_(std::move(method)), goal_(static_cast<const Goal&>(run.options)) {
+    run_.pursue(current_goal());
+  }
+
+  Result run() {
+    for (;;) {
+      const Request* stored = next_stored();
+      Step step = next_step();
+      RoundPlan* plan = std::get_if<RoundPlan>(&step);
+      if (plan == nullptr && stored == nullptr) {
+        if (stage_ == run_.options.history.size()) return finish(std::get<Ending>(step));
+        next_stage();
+      } else if (plan != nullptr && plan->layout == Layout::whole && run_.store.fixed()) {
+        return transform_array(*plan);
+      } else if (!report(take(plan, stored))) {
+        return finish(
+            {Status::stopped, "The callback stopped the run; the modes may be incomplete."});
+      }
+    }
+  }
+
+ private:
+  [[nodiscard]] const Goal& current_goal() const {
+    return stage_ < run_.options.history.size() ? run_.options.history[stage_].goal : goal_;
+  }
+  void next_stage() {
+    ++stage_;
+    run_.pursue(current_goal());
+  }
+
+  /// Each request draws from a stream of its own, so that none repeats the points of a stored one.
+  Step next_step() {
+    run_.team.poll();
+    const auto request = static_cast<std::uint64_t>(run_.sampler.requests()) + skipped_;
+    run_.random = Random(run_.options.seed + (request + 1) * 0x9E3779B97F4A7C15U);
+    const auto judge = [&] {
+      return Judge(run_.seen, run_.view, run_.allowance(), method_.wary()).verdict();
+    };
+    Verdict verdict = judge();
+    for (; verdict.need == Need::audit; verdict = judge()) {
+      if (run_.run_audit()) method_.rework();
+    }
+    Step step = verdict.probe ? plan_probe(run_, *verdict.probe) : method_.choose(verdict);
+    // However a run ends, a census tells its error.
+    if (std::holds_alternative<Ending>(step) && !run_.view.has_census() &&
+        run_.store.all(Layout::whole).empty() && run_.sampler.count() > run_.sampler.failed()) {
+      RoundPlan census = run_.draw(Layout::census, tuning::least_census, true);
+      if (census.cost() <= run_.allowance()) return census;
+    }
+    return step;
+  }
+
+  /// The next stored request that fits. Where one before the last does not, the budget is spent.
+  const Request* next_stored() {
+    const std::vector<Request>& stored = run_.options.stored;
+    for (; next_ < stored.size() && as_real(stored[next_].design->count()) > run_.allowance();
+         ++next_, ++skipped_) {
+      if (next_ + 1 < stored.size()) run_.close();
+    }
+    return next_ < stored.size() && run_.allowance() > 0 ? &stored[next_] : nullptr;
+  }
+
+  /// A stored request goes first. Unless it is the very one that was chosen, its design tells how
+  /// to read it.
+  Round& take(RoundPlan* plan, const Request* stored) {
+    const Design design = plan != nullptr ? plan->design() : Design{};
+    const bool own = stored == nullptr || design == *stored->design;
+    next_ += stored != nullptr ? 1 : 0;
+    Round& round =
+        own ? run_.take(std::move(*plan), design) : run_.take(decipher(*stored), *stored->design);
+    method_.absorb(round, own);
+    const std::vector<Stage>& history = run_.options.history;
+    while (stage_ < history.size() && run_.sampler.requests() >= history[stage_].requests)
+      next_stage();
+    return round;
+  }
+
+  [[nodiscard]] RoundPlan decipher(const Request& request) const {
+    const Band written_for(request.bandwidth.empty() ? run_.band.widths() : request.bandwidth,
+                           run_.band.grid());
+    RoundPlan plan = plan_behind(*request.design, run_.band, written_for, run_.window());
+    if (!run_.view.census.peaks.empty())
+      plan.tolerance =
+          std::min(plan.tolerance, Planner(run_, run_.view, {}).loosest_tolerance(plan.hash));
+    return plan;
+  }
+
+  /// Returns whether to go on. Single points and the first census are no news.
+  bool report(const Round& round) {
+    if (!run_.options.callback || round.is(Layout::points)) return true;
+    if (!round.is(Layout::ladder) && run_.store.other_census(&round) == nullptr) return true;
+    const Assessment& view = run_.view;
+    return run_.options.callback(
+        {run_.sampler.count(), view.inside.size(),
+         view.has_census() ? std::sqrt(view.error_power()) : std::nan(""), [&] {
+           return result_of_modes(run_.seen, view, {Status::stopped, "The run is not finished."});
+         }});
+  }
+
+  Result finish(const Ending& ending) {
+    const std::vector<Round*> wholes = run_.store.all(Layout::whole);
+    if (wholes.empty() || ending.status != Status::converged)
+      return result_of_modes(run_.seen, run_.view, ending);
+    auto [spectrum, between] = mean_spectrum(wholes, run_.fit.modes());
+    double passes = 0;
+    for (const Round* round : wholes) passes += as_real(round->rows());
+    return result_of_table(run_.seen, Table(run_.band, spectrum.data()), passes, between);
+  }
+
+  /// An array is its own store, so it is transformed where it was read to.
+  Result transform_array(const RoundPlan& plan) {
+    Complex* values = run_.sampler.sample(plan.design()).values;
+    run_.survey.spread = std::sqrt(run_.sampler.variance());
+    if (auto ending = Judge(run_.seen, {}, 0, false).verdict().ending)
+      return blank_result(run_.seen, {}, *ending);
+    transform_in_place(plan.hash.shape(), values, true, 1 / run_.band.size(),
+                       [&] { run_.team.poll(); });
+    return result_of_table(run_.seen, Table(run_.band, values), 1, std::nullopt);
+  }
+
+  Recovery& run_;
+  Method method_;
+  Goal goal_;
+  size_t stage_ = 0;    // of the history
+  size_t next_ = 0;     // of the stored requests...
+  size_t skipped_ = 0;  // ...and those that did not fit
+};
+
+}  // namespace msfft::detail
