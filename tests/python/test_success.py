@@ -193,14 +193,7 @@ def test_stderr_holds_on_a_heavy_tailed_residual():
     assert np.mean(shares) > 0.95
 
 
-@pytest.mark.parametrize(
-    "noise",
-    [
-        pytest.param(0, marks=pytest.mark.xfail(reason="the drift can leave a small constant")),
-        0.01,
-        pytest.param(0.1, marks=pytest.mark.xfail(reason="a drift under the noise goes unseen")),
-    ],
-)
+@pytest.mark.parametrize("noise", [0, 0.01, 0.1])
 def test_stderr_holds_under_a_gain_that_jitters_from_call_to_call(noise):
     w, a = conjugate_pairs(np.array([[1, 2, 0], [3, -1, 2]]), np.array([1, 0.5j]))
     exact, rng, scores = direct_sum(w, a), np.random.default_rng(0), []

@@ -149,7 +149,7 @@ inline void assess_modes(Assessment& view, const Evidence& seen) {
   if (goal.sparsity) modes.sort_by_magnitude(live);
   const double wanted = least_returned(goal, view);
   const bool welcome = !goal.min_amplitude && !goal.paper && (!view.resolved || goal.tol);
-  const double drift = seen.audit.wander > 0 ? square(seen.audit.offset) : 0;
+  const double drift = square(seen.audit.offset);
   view.signal_power = view.census.total;
   view.inside.reserve(live.size());
   for (const size_t i : live) {

@@ -87,7 +87,7 @@ inline Result result_of_modes(const Evidence& seen, const Assessment& view, cons
   for (const auto& [i, coefficient] : terms) {
     // A few calls tell a drift only roughly, so it counts twice.
     const double drift = i == Modes::constant ? 2 * square(audit.offset) + shifted
-                                              : 2 * power_of(audit.gain * coefficient);
+                                              : 2 * power_of(audit.gain_error * coefficient);
     append_mode(
         result, modes.frequency(i), coefficient,
         std::sqrt(error_variance(i, seen.fit, view.exact() ? census.total : power) + drift));

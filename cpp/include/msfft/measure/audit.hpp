@@ -29,6 +29,7 @@ struct Audit {
   double wander = 0;      ///< How far a value may change from one call to another.
   double offset = 0;      ///< The RMS Drift of the censuses, where it is beyond chance.
   double gain = 0;
+  double gain_error = 0;    ///< The same on weaker evidence, which will do to widen an error bar.
   double witness_peak = 0;  ///< The largest mode that a second census shows for certain.
   bool structured = false;  ///< The residual has been seen to be no white noise.
 
@@ -216,10 +217,26 @@ class Auditor {
     audit_.power = std::max(audit_.power, variance_of(anywhere) / standard::same_noise);
   }
 
+  /// The squared z-score of the modes' gain at single points.
+  [[nodiscard]] double gain_score_of(const Round& round) const {
+    Complex sum;
+    double model_power = 0;
+    for (size_t k = 0; k < round.rows(); ++k) {
+      if (round.has_failed(k) || round.repeats(k)) continue;
+      const Complex left = round.bin(0)[k];
+      const Complex model = round.values()[k] - left - fit_.modes()[Modes::constant].coefficient;
+      sum += left * std::conj(model);
+      model_power += power_of(model);
+    }
+    return model_power * total_ > 0 ? power_of(sum / model_power) * (model_power / total_) : 0;
+  }
+
   void compare_censuses() {
     const std::vector<Round*> censuses = store_.all(Layout::census);
     double offset_score = 0;
     double gain_score = 0;
+    std::vector<double> scores;  // squared, of each call's gain
+    for (const Round* round : store_.all(Layout::points)) scores.push_back(gain_score_of(*round));
     for (const Round* census : censuses) {
       const Drift drift(*census);
       const double chance = total_ * census->hash().noise_gain();
@@ -227,11 +244,15 @@ class Auditor {
           std::max(offset_score, power_of(drift.offset) - square(standard::deviations) * chance);
       gain_score = std::max(gain_score, power_of(drift.gain) * drift.model_power -
                                             square(standard::confidence) * chance);
+      scores.push_back(power_of(drift.gain) * drift.model_power / chance);
       audit_.offset += power_of(drift.offset) / as_real(censuses.size());
       audit_.gain += power_of(drift.gain) / as_real(censuses.size());
     }
     audit_.offset = offset_score > 0 ? std::sqrt(audit_.offset) : 0;
-    audit_.gain = gain_score > 0 ? std::sqrt(audit_.gain) : 0;
+    const double calls = as_real(scores.size());
+    const double excess = std::accumulate(scores.begin(), scores.end(), -calls);
+    audit_.gain_error = gain_score > 0 || excess > std::sqrt(8 * calls) ? std::sqrt(audit_.gain) : 0;
+    audit_.gain = gain_score > 0 ? audit_.gain_error : 0;
     if (const Round* other = store_.other_census(fit_.census())) {
       const Census witness = read_census(*other, 0);
       audit_.witness_peak = witness.largest > witness.certain ? witness.largest : 0;
