@@ -141,6 +141,13 @@ inline double least_returned(const Options& goal, const Assessment& view) {
   return view.amplitude * (goal.paper ? 0.5 : 0.9);
 }
 
+/// Every run tests a constant, so a small one needs more: the census must see it too.
+inline bool seconds_constant(const Census& census, const Mode& constant, bool large) {
+  const double score = large ? standard::confidence : standard::significance + 1;
+  return power_of(constant.coefficient + census.offset) * census.resolution >
+         square(score) * census.total;
+}
+
 /// Sorts the modes that are significant and worth returning into inside and outside.
 inline void assess_modes(Assessment& view, const Evidence& seen) {
   const Modes& modes = seen.fit.modes();
@@ -163,13 +170,10 @@ inline void assess_modes(Assessment& view, const Evidence& seen) {
     const bool large = size + standard::significance * error >= wanted;
     const bool supported = welcome && modes[i].support > square(standard::deviations);
     const bool significant = size > standard::significance * error || (goal.paper && !constant);
-    // Every run tests a constant, so a small one needs more: the census must see it too.
-    const double score = large ? standard::confidence : standard::significance + 1;
-    const bool seconded = size >= wanted || power_of(modes[i].coefficient + view.census.offset) *
-                                                    view.census.resolution >
-                                                square(score) * view.census.total;
-    const bool kept =
-        significant && size > view.artefact / 2 && (constant ? seconded : large || supported);
+
+    const bool kept = significant && size > view.artefact / 2 &&
+                      (constant ? size >= wanted || seconds_constant(view.census, modes[i], large)
+                                : large || supported);
     const bool ranked = modes[i].inside && view.inside.size() < seen.sparsity();
     view.signal_power += power;
     view.omitted_power += kept && ranked ? 0 : power;

@@ -29,7 +29,8 @@ struct Drift {
     gain = model_power > 0 ? gain / model_power : 0;
     // A missing mode in one known mode's bin looks like a gain too, but it spoils the other bins.
     double relief = 0;
-    for (const auto& [bin, modes] : census.model()) {
+    for (size_t k = 0; k < census.model().size(); k += 1 + census.model().size() / 256) {
+      const auto [bin, modes] = census.model()[k];
       const Complex left = census.bin(bin)[0];
       if (origin.covers(bin)) continue;
       relief += std::sqrt(power_of(left)) - std::sqrt(power_of(left - gain * modes)) -
@@ -118,6 +119,9 @@ inline Census read_census(const Round& round, double rounding) {
   const double threshold = (standard::noise_peak(census.bins) - 1) * level;
   double occupied = 0;
   for (size_t b = 0; b < bins; ++b) {
+    while (b + 2 * lanes < bins &&
+           xsimd::all(xsimd::max(load(&powers[b]), load(&powers[b + lanes])) <= Lanes(threshold)))
+      b += 2 * lanes;
     if (powers[b] <= threshold) continue;
     ++occupied;
     if (windowed && powers[b] < std::max(powers[(b + 1) % bins], powers[(b + bins - 1) % bins]))

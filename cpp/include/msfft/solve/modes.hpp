@@ -29,13 +29,7 @@ class Modes {
   static constexpr size_t constant = 0;
 
   explicit Modes(const Band& band) : band_(&band), salts_(band.dim()) {
-    Turn state = 0;
-    for (Turn& salt : salts_) {  // SplitMix64: any fixed, well-mixed sequence would do
-      salt = state += 0x9E3779B97F4A7C15U;
-      salt = (salt ^ (salt >> 30U)) * 0xBF58476D1CE4E5B9U;
-      salt = (salt ^ (salt >> 27U)) * 0x94D049BB133111EBU;
-      salt = (salt ^ (salt >> 31U)) | 1U;
-    }
+    for (size_t j = 0; j < salts_.size(); ++j) salts_[j] = scramble(j) | 1U;
     insert(prepare(std::vector<Int>(band.dim())));
   }
 

@@ -94,6 +94,7 @@ inline Peeled peel(Fit& fit, double white, double smallest) {
       if (!attempt.candidate) continue;
       const Complex amount = attempt.candidate->coefficient;
       const size_t i = modes.insert(std::move(attempt.entry));
+      round.remember(i, attempt.candidate->signature);
       last_wave.resize(modes.size());
       if (std::exchange(last_wave[i], wave) == wave) continue;  // a window shows a mode twice
       const double variance = white * round.hash().noise_gain() /

@@ -13,6 +13,8 @@ struct Candidate {
   std::vector<Int> frequency;
   Complex coefficient;
   double gain = 1;  ///< Of the bin that it was read in.
+  /// Of the mode in that round: real parts, then imaginary. It is needed again to subtract it.
+  std::vector<double> signature = {};  // NOLINT(readability-redundant-member-init): may be left out
 };
 
 /// Holds working space, so each thread has its own.
@@ -35,11 +37,12 @@ class BinReader {
   std::optional<Candidate> read_checked(const Round& round, size_t index) {
     Complex coefficient;
     double gain = 0;
+    Row signature{};
     const auto accept = [&] {
       gain = gain_in(round, index);
       if (gain < 0.3) return false;
       const Row bin = round.bin(index);
-      const Row signature = round.signature(reading_.frequency.data(), phasors_);
+      signature = round.signature(reading_.frequency.data(), phasors_);
       const Complex seen = project(bin, signature);
       const double tolerance = round.plan().tolerance;
       // The tolerance is about three deviations of one part of a row's noise.
@@ -52,7 +55,12 @@ class BinReader {
              square(std::min(0.75 * tolerance, 0.6)) * power_of(seen);
     };
     if (!read(round, index, std::cref(accept))) return std::nullopt;
-    return Candidate{reading_.frequency, coefficient, gain};
+    Candidate candidate{reading_.frequency, coefficient, gain};
+    if (!round.wants_signatures()) return candidate;
+    candidate.signature.reserve(2 * signature.size);
+    for (const double* part : {signature.re, signature.im})
+      candidate.signature.insert(candidate.signature.end(), part, part + signature.size);
+    return candidate;
   }
 
   /// The mode that hashes to the bin, with the unshifted row as its coefficient, as in the paper.

@@ -92,8 +92,8 @@ class Prober {
   }
 
  private:
-  static constexpr size_t chain_length = 8;
-  static constexpr size_t seam_run = 4;  // groups in a row that cross the same axes
+  static constexpr size_t chain_length = 24;
+  static constexpr size_t seam_run = 8;  // groups in a row that cross the same axes
 
   std::vector<Point> scattered(size_t count) {
     std::vector<Point> points(count);

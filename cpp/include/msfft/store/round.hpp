@@ -149,6 +149,17 @@ class Round {
     signatures_ = Buffer<double>(2 * rows_ * remembered_.size());
   }
 
+  /// Whether a signature is worth handing on: it is long, and there is room to remember it.
+  [[nodiscard]] bool wants_signatures() const {
+    return rows_ >= 32 && remembered_.size() > bins() / 2;
+  }
+
+  void remember(size_t mode, const std::vector<double>& signature) {
+    if (mode >= remembered_.size() || signature.empty()) return;
+    std::copy(signature.begin(), signature.end(), signatures_.data() + 2 * rows_ * mode);
+    remembered_[mode] = 1;
+  }
+
   /// The signature of the mode with this index. Threads may ask at once for different modes.
   Row signature(size_t mode, const Int* w, Phasors& phasors) {
     if (mode >= remembered_.size()) return signature(w, phasors);

@@ -93,6 +93,14 @@ double as_real(Count count) {
   return static_cast<double>(count);
 }
 
+/// SplitMix64's output for this state: a fixed, well-mixed number.
+inline Turn scramble(Turn state) {
+  state += 0x9E3779B97F4A7C15U;
+  state = (state ^ (state >> 30U)) * 0xBF58476D1CE4E5B9U;
+  state = (state ^ (state >> 27U)) * 0x94D049BB133111EBU;
+  return state ^ (state >> 31U);
+}
+
 /// The standard fixes what mt19937_64 returns, but not what its distributions make of it.
 class Random {
  public:

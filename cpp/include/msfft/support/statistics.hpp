@@ -16,6 +16,24 @@ inline double quantile(std::vector<double>& values, double share) {
   return *at;
 }
 
+/// The same to 5%, for values that are not negative. It bisects by counting, which takes no branch.
+inline double rough_quantile(const std::vector<double>& values, double share) {
+  const double rank = share * as_real(values.size());
+  double high = sum_and_largest(values.data(), values.size()).second;
+  double factor = 0x1p-128;
+  for (int step = 0; step < 12; ++step, factor = std::sqrt(factor)) {
+    const double level = high * factor;
+    Lanes counts(0);
+    for (size_t i = 0; i < whole(values.size()); i += lanes)
+      counts += xsimd::select(load(&values[i]) <= Lanes(level), Lanes(1), Lanes(0));
+    double count = xsimd::reduce_add(counts);
+    for (size_t i = whole(values.size()); i < values.size(); ++i)
+      count += values[i] <= level ? 1 : 0;
+    high = count > rank ? level : high;
+  }
+  return high;
+}
+
 /// Of a few hundred of the values at most; zero if there are none.
 inline double median(const std::vector<double>& values) {
   std::vector<double> some;
@@ -53,7 +71,7 @@ inline double noise_level(const std::vector<double>& powers) {
   std::vector<double> some;
   some.reserve(std::min<size_t>(powers.size(), 512));
   for (size_t b = 0; b < powers.size(); b += powers.size() / 256 | 1U) some.push_back(powers[b]);
-  const double rough = quantile(some, 0.2) / -std::log(0.8);
+  const double rough = rough_quantile(some, 0.2) / -std::log(0.8);
   return refined(powers, refined(powers, refined(some, rough)));
 }
 
