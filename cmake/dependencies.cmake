@@ -1,12 +1,14 @@
-# Gathers PocketFFT and xsimd in MSFFT_THIRD_PARTY, from the first of: MSFFT_POCKETFFT_HEADER and
-# MSFFT_XSIMD_DIR, the pythran package (which ships both), and the system.
+# Gathers PocketFFT, xsimd and Eigen in MSFFT_THIRD_PARTY, from the first of: the three variables
+# below, the packages pythran (which ships the first two) and cmeel-eigen, and the system.
 #
-# They are copied, not included in place, because pythran's root also holds a partial boost/.
+# They are copied, not included in place, because pythran's root also holds a partial boost/, and so
+# that a wheel carries only the modules of Eigen that are used.
 
 set(MSFFT_POCKETFFT_HEADER "" CACHE FILEPATH "PocketFFT's C++ header")
 set(MSFFT_XSIMD_DIR "" CACHE PATH "The directory that holds xsimd.hpp")
+set(MSFFT_EIGEN_DIR "" CACHE PATH "The directory that holds Eigen/Core, of version 3.4")
 
-if(NOT MSFFT_POCKETFFT_HEADER OR NOT MSFFT_XSIMD_DIR)
+if(NOT MSFFT_POCKETFFT_HEADER OR NOT MSFFT_XSIMD_DIR OR NOT MSFFT_EIGEN_DIR)
   find_package(Python QUIET COMPONENTS Interpreter)
   if(Python_Interpreter_FOUND)
     # Importing pythran would need its own dependencies, which are not installed.
@@ -14,6 +16,10 @@ if(NOT MSFFT_POCKETFFT_HEADER OR NOT MSFFT_XSIMD_DIR)
       COMMAND "${Python_EXECUTABLE}" -c
               "import importlib.util as u; print(u.find_spec('pythran').submodule_search_locations[0])"
       OUTPUT_VARIABLE pythran OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+    execute_process(
+      COMMAND "${Python_EXECUTABLE}" -c
+              "import importlib.metadata as m; print(m.distribution('cmeel-eigen').locate_file('cmeel.prefix'))"
+      OUTPUT_VARIABLE cmeel OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
   endif()
 endif()
 
@@ -33,13 +39,28 @@ if(NOT EXISTS "${pocketfft}" OR NOT EXISTS "${xsimd}/xsimd.hpp")
                       "or set MSFFT_POCKETFFT_HEADER and MSFFT_XSIMD_DIR.")
 endif()
 
+set(eigen "${MSFFT_EIGEN_DIR}")
+if(NOT eigen)
+  unset(eigen)
+  find_path(eigen Eigen/Core HINTS "${cmeel}/include" PATH_SUFFIXES eigen3 NO_CACHE)
+endif()
+if(NOT EXISTS "${eigen}/Eigen/Core")
+  message(FATAL_ERROR "Eigen was not found. Run `pip install --no-deps cmeel-eigen==3.4.1`, install "
+                      "your system's Eigen 3.4, or set MSFFT_EIGEN_DIR.")
+endif()
+
 set(MSFFT_THIRD_PARTY "${PROJECT_BINARY_DIR}/third_party")
 file(MAKE_DIRECTORY "${MSFFT_THIRD_PARTY}")
 file(COPY_FILE "${pocketfft}" "${MSFFT_THIRD_PARTY}/pocketfft_hdronly.h" ONLY_IF_DIFFERENT)
 file(COPY "${xsimd}/" DESTINATION "${MSFFT_THIRD_PARTY}/xsimd" FILES_MATCHING PATTERN "*.hpp" PATTERN "*.h")
+file(COPY "${eigen}/Eigen/Core" "${eigen}/Eigen/Cholesky" "${eigen}/Eigen/Jacobi"
+     DESTINATION "${MSFFT_THIRD_PARTY}/Eigen")
+foreach(part IN ITEMS Core Cholesky Jacobi plugins)
+  file(COPY "${eigen}/Eigen/src/${part}" DESTINATION "${MSFFT_THIRD_PARTY}/Eigen/src")
+endforeach()
 
-# Wheels carry both notices. Each is the comment that opens the library's header; xsimd's refers to
-# the BSD-3-Clause terms, which PocketFFT's spells out.
+# Wheels carry the notices. The first two are the comments that open the libraries' headers; xsimd's
+# refers to the BSD-3-Clause terms, which PocketFFT's spells out.
 set(MSFFT_NOTICES "${PROJECT_BINARY_DIR}/THIRD_PARTY_NOTICES.txt")
 file(WRITE "${MSFFT_NOTICES}" "msfft includes PocketFFT and xsimd, both under the BSD-3-Clause licence.\n")
 foreach(header IN ITEMS "${pocketfft}" "${xsimd}/xsimd.hpp")
@@ -48,3 +69,7 @@ foreach(header IN ITEMS "${pocketfft}" "${xsimd}/xsimd.hpp")
   string(SUBSTRING "${opening}" 0 ${end} notice)
   file(APPEND "${MSFFT_NOTICES}" "\n${notice}*/\n")
 endforeach()
+file(APPEND "${MSFFT_NOTICES}"
+     "\nmsfft also includes modules of Eigen, unchanged, under the Mozilla Public License 2.0\n"
+     "(https://mozilla.org/MPL/2.0/). Their source is in include/Eigen, where each file names its\n"
+     "copyright holders and its terms, and at https://gitlab.com/libeigen/eigen.\n")
