@@ -49,6 +49,7 @@ void read_goal(const py::handle& fields, msfft::Goal& goal) {
   read(fields["noise"], goal.noise);
   read(fields["min_amplitude"], goal.min_amplitude);
   read(fields["tol"], goal.tol);
+  read(fields["r2"], goal.r2);
   read(fields["max_order"], goal.max_order);
   read(fields["max_samples"], goal.max_samples);
 }
@@ -66,6 +67,7 @@ msfft::Options to_options(const py::dict& settings, const py::object& observer) 
   if (settings["omit"].cast<bool>()) options.nan_policy = msfft::NanPolicy::omit;
   read(settings["grid"], options.grid);
   read(settings["seed"], options.seed);
+  read(settings["cost"], options.cost);
   read(settings["threads"], options.threads);
   if (const py::object paper = settings["paper"]; !paper.is_none()) {
     msfft::PaperMethod& method = options.paper.emplace();
@@ -110,6 +112,15 @@ py::dict recover_array(const py::array& array, const py::dict& settings,
   const msfft::Options options = to_options(settings, observer);
   const msfft::ArrayView view = view_of(array);
   return without_gil([&] { return msfft::recover_array(view, options); });
+}
+
+py::dict fit(const Array<double>& points, const Array<Complex>& values, const py::dict& settings,
+             const py::object& observer) {
+  const msfft::Options options = to_options(settings, observer);
+  const auto count = static_cast<size_t>(values.size());
+  if (static_cast<size_t>(points.size()) != count * options.bandwidth.size())
+    throw py::value_error("x must have one row for each value and one column for each axis");
+  return without_gil([&] { return msfft::fit(count, points.data(), values.data(), options); });
 }
 
 py::array evaluate(const Array<Int>& frequencies, const Array<Complex>& coefficients,
@@ -185,6 +196,10 @@ PYBIND11_MODULE(MSFFT_MODULE, module) {
   module.def("recover_array", &bindings::recover_array);
   module.def("validate", [](const pybind11::dict& settings) {
     msfft::detail::validate(bindings::to_options(settings, pybind11::none()));
+  });
+  module.def("fit", &bindings::fit);
+  module.def("validate_given", [](std::size_t count, const pybind11::dict& settings) {
+    msfft::detail::validate_given(count, bindings::to_options(settings, pybind11::none()));
   });
   module.def("evaluate", &bindings::evaluate);
   module.def("copy_finite", &bindings::copy_finite, pybind11::arg(), pybind11::arg().noconvert());

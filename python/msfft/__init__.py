@@ -5,6 +5,7 @@ from pathlib import Path
 from . import testing
 from ._arguments import PaperMethod
 from ._checkpoint import load_samples
+from ._fit import fit
 from ._native import core as _core
 from ._native import simd
 from ._recover import recover, recover_array
@@ -18,6 +19,7 @@ __all__ = [
     "RecoveryWarning",
     "Result",
     "SobolIndices",
+    "fit",
     "get_cmake_dir",
     "get_include",
     "load",

@@ -159,6 +159,7 @@ _GOAL: dict[str, Callable[[str, Any], float]] = {
     "noise": real,
     "min_amplitude": real,
     "tol": real,
+    "r2": real,
     "max_order": integer,
     "max_samples": integer,
 }
@@ -173,6 +174,7 @@ def engine_settings(
     nan_policy: Any = "raise",
     rng: Any = 0,
     threads: Any = 1,
+    cost: Any = None,
     **goal: Any,
 ) -> dict[str, Any]:
     """Return the fields of the engine's options."""
@@ -182,6 +184,7 @@ def engine_settings(
             for name, convert in _GOAL.items()
         },
         "stored": [],
+        "cost": None if cost is None else real("cost", cost),
         "omit": _omits(nan_policy),
         "bandwidth": bandwidth,
         "period": per_axis("period", period, len(bandwidth), real),

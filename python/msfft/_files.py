@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ._arguments import PathLike, file_path
 from ._native import core
 
-Status = Literal["converged", "truncated", "budget", "stalled", "stopped"]
+Status = Literal["converged", "truncated", "budget", "stalled", "stopped", "fitted"]
 
 _FORMAT = "msfft-result"
 _VERSION = 1

@@ -39,6 +39,9 @@ def take_paid(error: BaseException) -> Values:
 class Oracle:
     """The user's function behind one method, `evaluate`."""
 
+    usual_cost = 1e-4
+    """The seconds that a value is taken to cost unless the caller says."""
+
     def __init__(self, f: Any, period: NDArray[np.float64], *, omit: bool) -> None:
         self.f = f
         self.period = period
@@ -144,6 +147,8 @@ def _one_number(returned: Any) -> Any:
 
 class LatticeOracle(Oracle):
     """An object with ``sample_lattices``, and perhaps ``sample_lattices_compact``."""
+
+    usual_cost = 0.0
 
     def __init__(self, f: Any, period: NDArray[np.float64], *, omit: bool) -> None:
         super().__init__(f, period, omit=omit)

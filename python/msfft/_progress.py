@@ -8,9 +8,11 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
+
 from ._arguments import flag, wrong_type
 from ._extras import require
-from ._result import Result
+from ._result import RecoveryWarning, Result
 
 _log = logging.getLogger("msfft")
 
@@ -22,13 +24,13 @@ class Reporter:
         self,
         progress: Any,
         callback: Any,
-        to_result: Callable[[dict[str, Any]], Result],
+        settings: dict[str, Any],
         stack: ExitStack,
     ) -> None:
         if callback is not None and not callable(callback):
             raise wrong_type("callback", callback, "None or a function of the partial result")
         self._callback = callback
-        self._to_result = to_result
+        self._settings = settings
         self.bar: Any = None
         if flag("progress", progress):
             with warnings.catch_warnings():
@@ -52,6 +54,19 @@ class Reporter:
             except StopIteration:
                 return False
         return True
+
+    def finish(self, fields: dict[str, Any]) -> Result:
+        """Return the engine's result, with a warning if it is no success."""
+        result = self._to_result(fields)
+        self.show(result.nfev, len(result), result.residual)
+        if not result.success:
+            warnings.warn(f"{result.status}: {result.message}", RecoveryWarning, stacklevel=3)
+        return result
+
+    def _to_result(self, fields: dict[str, Any]) -> Result:
+        bandwidth, grid = self._settings["bandwidth"], self._settings["grid"]
+        period = bandwidth.astype(np.float64) if grid else self._settings["period"].copy()
+        return Result(**fields, bandwidth=bandwidth.copy(), period=period, grid=grid)
 
     def show(self, nfev: int, modes: int, residual: float) -> None:
         """Bring the log and the bar up to date."""

@@ -1,8 +1,7 @@
-"""The two entry points."""
+"""The entry points that choose their own samples."""
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
@@ -18,7 +17,7 @@ from ._checkpoint import Checkpoint
 from ._native import core
 from ._oracle import Oracle, Values, adapt
 from ._progress import Reporter
-from ._result import RecoveryWarning, Result
+from ._result import Result
 from ._spot_check import spot_check
 from ._workers import open_runner
 
@@ -48,6 +47,8 @@ def recover(
     progress: bool = False,
     callback: Callable[[Result], object] | None = None,
     nan_policy: Literal["raise", "omit"] = "raise",
+    r2: float | None = None,
+    cost: float | None = None,
 ) -> Result:
     """Find the modes of ``f(x) = sum_j a_j exp(2 pi i w_j . (x / period)) + noise``.
 
@@ -100,6 +101,12 @@ def recover(
     nan_policy : {"raise", "omit"}
         With "omit", a NaN, an infinity or a masked value marks a failed run. It counts in ``nfev``
         and ``nfailed``, and is left out of the fit.
+    r2 : float, optional
+        Stop once this share of the variance is explained. Unlike `tol`, it ignores the mean.
+    cost : float, optional
+        The seconds that one evaluation costs. Arithmetic is spent to save samples while that pays,
+        by a count of operations and never by a clock. By default 0 for a lattice oracle, else 1e-4.
+        Under `max_samples` with a cost above 0, only accuracy counts.
 
     Returns
     -------
@@ -139,12 +146,16 @@ def recover(
         tol=tol,
         max_order=max_order,
         max_samples=max_samples,
+        r2=r2,
+        cost=cost,
     )
     core.validate(settings)
     vectorized = _arguments.flag("vectorized", vectorized)
     oracle = adapt(f, settings["period"], vectorized=vectorized, grid=grid, omit=settings["omit"])
+    if cost is None:
+        settings["cost"] = oracle.usual_cost
     with ExitStack() as stack:
-        reporter = Reporter(progress, callback, partial(_to_result, settings), stack)
+        reporter = Reporter(progress, callback, settings, stack)
         durable = checkpoint is not None
         runner = open_runner(oracle, workers, stack, paced=durable or progress, drain=durable)
         store = None
@@ -155,7 +166,7 @@ def recover(
             if settings["stored"]:
                 spot_check(store, settings["stored"][0], runner)
         sample = partial(_sample, oracle, runner, store, reporter)
-        return _finish(settings, core.recover(sample, settings, reporter or None), reporter)
+        return reporter.finish(core.recover(sample, settings, reporter or None))
 
 
 def recover_array(
@@ -216,8 +227,8 @@ def recover_array(
         max_samples=max_samples,
     )
     with ExitStack() as stack:
-        reporter = Reporter(progress, callback, partial(_to_result, settings), stack)
-        return _finish(settings, core.recover_array(array, settings, reporter or None), reporter)
+        reporter = Reporter(progress, callback, settings, stack)
+        return reporter.finish(core.recover_array(array, settings, reporter or None))
 
 
 def _readable(a: ArrayLike) -> NDArray[Any]:
@@ -252,17 +263,3 @@ def _sample(
         reporter.advance(end - begin)
 
     runner.run(design, spans, values, finished)
-
-
-def _to_result(settings: dict[str, Any], fields: dict[str, Any]) -> Result:
-    bandwidth, grid = settings["bandwidth"], settings["grid"]
-    period = bandwidth.astype(np.float64) if grid else settings["period"].copy()
-    return Result(**fields, bandwidth=bandwidth.copy(), period=period, grid=grid)
-
-
-def _finish(settings: dict[str, Any], fields: dict[str, Any], reporter: Reporter) -> Result:
-    result = _to_result(settings, fields)
-    reporter.show(result.nfev, len(result), result.residual)
-    if not result.success:
-        warnings.warn(f"{result.status}: {result.message}", RecoveryWarning, stacklevel=3)
-    return result

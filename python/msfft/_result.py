@@ -40,7 +40,7 @@ class Result:
         The points at which f was evaluated, probes and checks included.
     rounds : int
         The sets of points that had to be evaluated one after the other.
-    status : {"converged", "truncated", "budget", "stalled", "stopped"}
+    status : {"converged", "truncated", "budget", "stalled", "stopped", "fitted"}
         How the run ended.
     message : str
         What happened, and what to change.
@@ -84,8 +84,8 @@ class Result:
 
     @property
     def success(self) -> bool:
-        """Whether the status is "converged" or "truncated"."""
-        return self.status in ("converged", "truncated")
+        """Whether the status is "converged", "truncated" or "fitted"."""
+        return self.status in ("converged", "truncated", "fitted")
 
     @property
     def dim(self) -> int:

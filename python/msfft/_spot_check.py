@@ -20,14 +20,33 @@ _CALLS = 8, 4
 _DEVIATIONS = 5, 12
 
 
-def spot_check(store: Checkpoint, request: dict[str, Any], runner: Runner) -> None:
-    """Raise if f has changed. The first request holds each of its points twice."""
+def _stored_pairs(store: Checkpoint, request: dict[str, Any]) -> tuple[Values, NDArray[np.uint64]]:
+    """Return two values for each of some points, and those in turns.
+
+    The first request holds each of its points twice, unless the budget had none to spare.
+    """
     arrays, dim = request["design"], store.problem["dim"]
-    pairs = store.values(*request["stored"])[0].reshape(-1, 2)
-    points = arrays["offsets"].reshape(-1, 2, dim)[:, 0]
+    values = store.values(*request["stored"])[0]
+    if len(values) % 2 == 0 and len(arrays["offsets"]) == len(values) * dim:
+        twins = arrays["offsets"].reshape(-1, 2, dim)
+        if (twins[:, 0] == twins[:, 1]).all():
+            return values.reshape(-1, 2), twins[:, 0]
+    chosen = np.unique(np.linspace(0, len(values) - 1, sum(_CALLS)).astype(int))
+    x = np.concatenate([core.Design(arrays).points(i, i + 1, np.ones(dim)) for i in chosen])
+    turns = x / arrays["grid"] if len(arrays["grid"]) else x
+    return np.repeat(values[chosen, None], 2, axis=1), (turns * 2.0**64).astype(np.uint64)
+
+
+def spot_check(store: Checkpoint, request: dict[str, Any], runner: Runner) -> None:
+    """Raise if f has changed since this request, the first."""
+    arrays, dim = request["design"], store.problem["dim"]
+    pairs, points = _stored_pairs(store, request)
 
     def evaluate(chosen: NDArray[np.intp]) -> Values:
         rows = {
+            "generators": np.zeros(dim, np.int64),
+            "sizes": np.ones(1, np.int64),
+            "base": np.zeros(dim, np.uint64),
             "starts": np.arange(len(chosen) + 1) * dim,
             "axes": np.tile(np.arange(dim), len(chosen)),
             "offsets": points[chosen].ravel(),

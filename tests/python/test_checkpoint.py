@@ -99,11 +99,13 @@ def test_a_full_disk(path):
     assert f.count < resumed.nfev
 
 
-@pytest.mark.parametrize("cap", [3000, 8000, 15_000])
-def test_a_larger_budget_continues(path, cap):
+@pytest.mark.parametrize(
+    ("cap", "cost"), [(3000, 0), (8000, 0), (15_000, 0), (30, None), (150, None), (300, None)]
+)
+def test_a_larger_budget_continues(path, cap, cost):
     first, second = Counted(poisson_product()), Counted(poisson_product())
-    small = fail(first, 12, 21, max_samples=cap, checkpoint=path, rng=0)
-    large = fail(second, 12, 21, max_samples=3 * cap, checkpoint=path)
+    small = fail(first, 12, 21, max_samples=cap, cost=cost, checkpoint=path, rng=0)
+    large = fail(second, 12, 21, max_samples=3 * cap, cost=cost, checkpoint=path)
     assert true_error(first.f, large) < true_error(first.f, small)
     assert first.count + second.count <= large.nfev + SPOT_CHECKS
 

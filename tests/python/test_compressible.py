@@ -25,7 +25,7 @@ def test_the_b_spline_has_its_published_figures():
     ("sparsity", "error", "samples"), [(100, 0.35, 35_000), (1000, 1.3e-2, 130_000)]
 )
 def test_the_b_spline(sparsity, error, samples, seed):
-    result = solve(b_spline(), sparsity=sparsity, rng=seed)
+    result = solve(b_spline(), sparsity=sparsity, cost=0 if seed else None, rng=seed)
     assert result.status == "truncated"
     assert true_error(b_spline(), result) <= error
     assert result.nfev <= samples
@@ -52,7 +52,8 @@ def test_tol_is_met(family, tol):
 def test_a_larger_budget_buys_more(family):
     f = family()
     small, large = (
-        true_error(f, fail(f, f.dim, f.bandwidth, max_samples=cap, rng=0)) for cap in (4000, 20_000)
+        true_error(f, fail(f, f.dim, f.bandwidth, max_samples=cap, cost=0, rng=0))
+        for cap in (4000, 20_000)
     )
     assert large < min(0.75 * small, 0.05)
 

@@ -33,10 +33,11 @@ def test_the_cpp_snippets_compile_and_succeed(page, tmp_path):
         assert "Found" in run([tmp_path / "a.out"])
 
 
-def test_the_example_in_the_docstring():
-    code = """
-        import doctest, msfft._recover
-        print(doctest.testmod(msfft._recover))
+@pytest.mark.parametrize("module", ["msfft._recover", "msfft._fit"])
+def test_the_example_in_the_docstring(module):
+    code = f"""
+        import doctest, {module}
+        print(doctest.testmod({module}))
     """
     assert re.search(r"failed=0, attempted=[1-9]", run(python_command(code)))
 

@@ -87,11 +87,12 @@ def test_the_method_may_change(path, order):
     assert first.nfev <= second.nfev == f.count - SPOT_CHECKS
 
 
-def test_a_budget_under_the_stored_samples_pays_for_none(path):
-    msfft.recover(poisson_product(), 12, 21, tol=0.05, checkpoint=path, rng=0)
+@pytest.mark.parametrize(("cost", "budget"), [(0, 2000), (None, 400)])
+def test_a_budget_under_the_stored_samples_pays_for_none(path, cost, budget):
+    msfft.recover(poisson_product(), 12, 21, tol=0.05, cost=cost, checkpoint=path, rng=0)
     f = Counted(poisson_product())
-    result = fail(f, 12, 21, max_samples=2000, checkpoint=path)
-    assert result.nfev <= 2000
+    result = fail(f, 12, 21, max_samples=budget, cost=cost, checkpoint=path)
+    assert result.nfev <= budget
     assert f.count == SPOT_CHECKS
     assert result.mean == pytest.approx(1, abs=0.1)
 

@@ -30,10 +30,11 @@ def varying(result):
 
 
 @pytest.mark.parametrize("kind", irregular.KINDS)
-def test_a_slice_of_the_sweep(kind):
-    outcomes = [irregular.judge(kind, seed) for seed in range(40)]
+@pytest.mark.parametrize(("growth", "count"), [(False, 40), (True, 12)])
+def test_a_slice_of_the_sweep(kind, growth, count):
+    outcomes = [irregular.judge(kind, seed, growth) for seed in range(count)]
     assert set(outcomes) <= {"true", "hidden", "refused"}
-    assert outcomes.count("true") > 5
+    assert outcomes.count("true") > count // 8
 
 
 @pytest.mark.parametrize(
@@ -45,10 +46,11 @@ def test_a_slice_of_the_sweep(kind):
     ],
     ids=["clipped at 4", "clipped at 5", "rare event"],
 )
-def test_no_success_contradicts_a_sample(f, options):
+@pytest.mark.parametrize("means", [{"max_samples": 10_000, "cost": 0}, {"max_samples": 450}])
+def test_no_success_contradicts_a_sample(f, options, means):
     for seed in range(25):
         counted = Counted(f)
-        result = msfft.recover(counted, **options, max_samples=10_000, rng=seed)
+        result = msfft.recover(counted, **options, **means, rng=seed)
         x = np.concatenate(counted.batches)
         assert not result.success or abs(result(x) - f(x)).max() < 1e-10
 
@@ -59,7 +61,7 @@ def test_one_point_that_repeats_its_odd_value_refutes_the_modes_wherever_it_lies
     def solve(odd):
         truth = random_signal(6, 101 if "grid" in options else 9, 12, noise=noise, rng=0)
         f = Counted(lambda x: truth(x) + 5 * (abs(x - odd) < 1e-12).all(axis=1))
-        hints = {"noise": noise} if "method" in options else {}
+        hints = {"noise": noise} if "method" in options else {"cost": 0}
         result = msfft.recover(f, 6, truth.bandwidth, rng=0, max_samples=60_000, **options, **hints)
         return result, np.concatenate(f.batches)
 
@@ -127,7 +129,9 @@ def test_a_table_with_a_mean_is_not_white_noise(as_array):
         result = msfft.recover_array(table, rng=0)
     else:
         result = msfft.recover(lambda x: table[tuple(x.T)], 4, 20, grid=True, rng=0)
-        capped = fail(lambda x: table[tuple(x.T)], 4, 20, grid=True, rng=0, max_samples=50_000)
+        capped = fail(
+            lambda x: table[tuple(x.T)], 4, 20, grid=True, rng=0, max_samples=50_000, cost=0
+        )
         assert capped.mean == pytest.approx(5, abs=0.05)
     np.testing.assert_allclose(result.to_dense(), np.fft.fftn(table), atol=1e-6)
 
@@ -229,7 +233,8 @@ def test_a_jump_is_approximated_if_a_budget_asks_for_it_or_tol_is_near():
         return x @ np.arange(1.0, 4)
 
     x = np.random.default_rng(0).random((5000, 3))
-    assert relative_error(fail(f, 3, 63, max_samples=10_000, rng=0), f, x) < 0.1
+    for means in ({"max_samples": 10_000, "cost": 0}, {"max_samples": 1000}):
+        assert relative_error(fail(f, 3, 63, **means, rng=0), f, x) < 0.1
     result = msfft.recover(f, 3, 63, tol=0.15, rng=0)
     assert result.success
     assert relative_error(result, f, x) <= 0.15

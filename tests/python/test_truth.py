@@ -25,7 +25,8 @@ def errors_of(result, truth):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_slice_of_the_sweep(kind):
-    assert {judge(kind, seed) for seed in range(16)} <= {"exact", "refused"}
+    outcomes = {judge(kind, seed, growth) for seed in range(16) for growth in (False, True)}
+    assert outcomes <= {"exact", "refused"}
 
 
 def test_coefficients_are_accurate():

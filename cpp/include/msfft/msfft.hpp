@@ -10,8 +10,10 @@
 #include <vector>
 
 #include "msfft/evaluate.hpp"
+#include "msfft/given.hpp"
 #include "msfft/sample/array.hpp"
 #include "msfft/schedule/adaptive.hpp"
+#include "msfft/schedule/given.hpp"
 #include "msfft/schedule/loop.hpp"
 #include "msfft/schedule/paper.hpp"
 #include "msfft/types.hpp"
@@ -46,6 +48,8 @@ Result recover(Function&& oracle, const Options& options) {
                     "true exactly when the oracle takes integers");
     const std::size_t dim = options.bandwidth.size();
     const auto period = options.period.empty() ? std::vector<double>(dim, 1) : options.period;
+    Options priced = options;
+    priced.cost = options.cost.value_or(detail::tuning::usual_cost);
     return recover_batched(
         [&](const Design& design, Complex* values) {
           constexpr std::size_t batch = 64;
@@ -65,8 +69,17 @@ Result recover(Function&& oracle, const Options& options) {
             if (options.poll) options.poll();
           }
         },
-        options);
+        priced);
   }
+}
+
+/// Fits modes to `count` given points, which are rows of coordinates, and their values. On a grid
+/// the coordinates are integers in [0, N).
+inline Result fit(std::size_t count, const double* points, const Complex* values,
+                  const Options& options) {
+  detail::validate_given(count, options);
+  auto [data, failed] = detail::read_given(count, points, values, options);
+  return detail::GivenFit(std::move(data), failed, options).run();
 }
 
 /// Recovers the large entries of the array's DFT, divided by its size. The array's shape takes the

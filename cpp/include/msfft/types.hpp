@@ -23,7 +23,7 @@ using Int = std::int64_t;
 /// A point of the circle in units of 2^-64, so that wrapping arithmetic is exact modulo one.
 using Turn = std::uint64_t;
 
-enum class Status : std::uint8_t { converged, truncated, budget, stalled, stopped };
+enum class Status : std::uint8_t { converged, truncated, budget, stalled, stopped, fitted };
 
 inline const char* to_string(Status status) {
   switch (status) {
@@ -32,6 +32,7 @@ inline const char* to_string(Status status) {
     case Status::budget: return "budget";
     case Status::stalled: return "stalled";
     case Status::stopped: return "stopped";
+    case Status::fitted: return "fitted";
   }
   return "unknown";
 }
@@ -59,7 +60,7 @@ struct Result {
 
   [[nodiscard]] std::size_t size() const { return coefficients.size(); }
   [[nodiscard]] bool success() const {
-    return status == Status::converged || status == Status::truncated;
+    return status == Status::converged || status == Status::truncated || status == Status::fitted;
   }
 };
 
@@ -88,6 +89,8 @@ struct Goal {
   std::optional<double> tol;            ///< Stop at this relative L2 error.
   std::optional<Int> max_order;         ///< Expect no mode with more nonzero entries.
   std::optional<Int> max_samples;       ///< Hard cap on nfev; unset: one that grows with the band.
+  /// Stop once this share of the variance is explained.
+  std::optional<double> r2 = std::nullopt;
 };
 
 /// A goal that an earlier call pursued until it had made this many requests in all.
@@ -129,6 +132,9 @@ struct Options : Goal {
   /// The oracle is asked for these first, as far as they fit max_samples, whatever the goal, seed
   /// and method are now. One that has stored its answers then pays for none of them again.
   std::vector<Request> stored;
+  /// The seconds that one evaluation costs, which say how much arithmetic may go to saving samples.
+  /// Unset: 0 for an oracle that takes a whole Design, and 1e-4 for one that takes a point.
+  std::optional<double> cost = std::nullopt;
 };
 
 /// The problem needs more than Options::max_memory. Thrown before any sample is taken.

@@ -26,6 +26,7 @@ inline void validate_goal(const Goal& goal) {
   require_count("max_samples", goal.max_samples);
   require_positive("min_amplitude", goal.min_amplitude);
   if (goal.tol) require(*goal.tol > 0 && *goal.tol < 1, "tol", *goal.tol, "between 0 and 1");
+  if (goal.r2) require(*goal.r2 > 0 && *goal.r2 < 1, "r2", *goal.r2, "between 0 and 1");
   if (goal.noise) {
     require(std::isfinite(*goal.noise) && *goal.noise >= 0, "noise", *goal.noise,
             "finite and not negative");
@@ -45,6 +46,7 @@ inline void validate_paper(const Options& options, const PaperMethod& method, co
   };
   refuse(options.grid, "grid");
   refuse(options.tol.has_value(), "tol");
+  refuse(options.r2.has_value(), "r2");
   refuse(options.max_order.has_value(), "max_order");
   require_count("block", method.block);
   require(method.beta >= 1.01 && method.beta <= 1e6, "beta", method.beta, "from 1.01 to 1e6");
@@ -124,6 +126,8 @@ inline void validate(const Options& options) {
   for (const Stage& stage : options.history) validate_goal(stage.goal);
   for (const Request& request : options.stored) validate_stored(request, options);
   require_positive("max_memory", options.max_memory);
+  const double cost = options.cost.value_or(0);
+  require(std::isfinite(cost) && cost >= 0, "cost", cost, "finite and not negative, in seconds");
   require(options.threads >= 0, "threads", options.threads, "positive, or 0 for all cores");
   if (options.paper) validate_paper(options, *options.paper, band);
   validate_memory(options, band);

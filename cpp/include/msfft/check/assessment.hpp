@@ -5,9 +5,18 @@
 #include <vector>
 
 #include "msfft/measure/audit.hpp"
+#include "msfft/measure/validation.hpp"
 #include "msfft/solve/refit.hpp"
 
 namespace msfft::detail {
+
+/// Whether the goal is an error, and the squared error that it allows.
+inline bool approximates(const Goal& goal) { return goal.tol || goal.r2; }
+inline double allowed_power(const Goal& goal, double power, double variance) {
+  if (!approximates(goal)) return 0;
+  return std::min(goal.tol ? square(*goal.tol) * power : infinity,
+                  goal.r2 ? (1 - *goal.r2) * variance : infinity);
+}
 
 /// All that the judge may see.
 struct Evidence {
@@ -18,6 +27,7 @@ struct Evidence {
   const Fit& fit;
   const Survey& survey;
   const Audit& audit;
+  const Validation& validation;  ///< At the fit's held-out points, or at the last that it had.
 
   [[nodiscard]] size_t sparsity() const {
     return static_cast<size_t>(goal.sparsity.value_or(std::numeric_limits<Int>::max()));
@@ -52,6 +62,8 @@ struct Assessment {
   bool vague = false;      ///< A mode that may matter has too uncertain a coefficient.
   double cutoff = 0;  ///< The smallest amplitude returned, if `sparsity` leaves smaller modes out.
   double signal_power = 0;
+  double signal_variance = 0;
+  double allowed = 0;        ///< The squared error that tol and r2 allow.
   double omitted_power = 0;  ///< Of the known modes that are not to be returned.
   bool meets_tol = false;    ///< By the census alone.
 
@@ -63,8 +75,8 @@ struct Assessment {
 
   /// Whether tol holds if the residual has this power. The modes outside the band are known only as
   /// well as the residual allows, and where a feature is rare their errors do not average out.
-  [[nodiscard]] bool within(double tol, double power) const {
-    return power + omitted_power + std::sqrt(outside_power * power) <= square(tol) * signal_power;
+  [[nodiscard]] bool within(double power) const {
+    return power + omitted_power + std::sqrt(outside_power * power) <= allowed;
   }
 
   /// Whether the census shows the top of a spectrum that goes on decaying below its floor.
@@ -85,6 +97,7 @@ struct Assessment {
 /// The squared standard error of a coefficient, which `power` a sample disturbs. The constant may
 /// rest on the census.
 inline double error_variance(size_t i, const Fit& fit, double power) {
+  if (fit.modes()[i].grown) return fit.modes()[i].variance;
   const bool centred = i == Modes::constant && fit.census() != nullptr;
   const double samples = std::max(fit.samples(), centred ? as_real(fit.census()->bins()) : 0);
   return std::max(fit.modes()[i].variance, samples > 0 ? power / samples : 0) / (1 - fit.overlap);
@@ -110,14 +123,17 @@ inline void assess_noise(Assessment& view, const Evidence& seen) {
   view.artefact = std::max({survey.rounding_amplitude, seen.sampler.rounding_amplitude(phase_power),
                             std::min(2 * standard::deviations * drift, 0.25) * std::sqrt(largest)});
   const double floor = std::sqrt(view.census.floor);
-  if (survey.kind == NoiseKind::unknown) {
+  if (!view.has_census()) {  // scattered points cannot tell noise from small modes
+    view.resolved = view.rounding = floor <= view.artefact;
+    view.noise = view.resolved ? floor : survey.sigma;
+  } else if (survey.kind == NoiseKind::unknown) {
     const double least = standard::same_noise * std::sqrt(seen.rounding_power());
     view.rounding =
         floor <= std::max({standard::rounding_share * survey.spread, view.artefact, least});
     // A function's values can be had again, so under tol none that repeats passes for noise.
-    const bool white = seen.goal.noise
-                           ? floor < standard::same_noise * *seen.goal.noise
-                           : !seen.audit.structured && (!seen.goal.tol || seen.store.fixed());
+    const bool white = seen.goal.noise ? floor < standard::same_noise * *seen.goal.noise
+                                       : !seen.audit.structured &&
+                                             (!approximates(seen.goal) || seen.store.fixed());
     view.resolved = view.rounding || white;
     view.noise = view.resolved ? floor : seen.goal.noise.value_or(0);
     view.presumed = view.resolved && 4 * floor > view.artefact && !noise_confirmed(seen.goal, view);
@@ -155,9 +171,10 @@ inline void assess_modes(Assessment& view, const Evidence& seen) {
   std::vector<size_t> live = modes.live();
   if (goal.sparsity) modes.sort_by_magnitude(live);
   const double wanted = least_returned(goal, view);
-  const bool welcome = !goal.min_amplitude && !goal.paper && (!view.resolved || goal.tol);
+  const bool welcome = !goal.min_amplitude && !goal.paper && (!view.resolved || approximates(goal));
+
   const double drift = square(seen.audit.offset);
-  view.signal_power = view.census.total;
+  view.signal_power = view.signal_variance = view.census.total;
   view.inside.reserve(live.size());
   for (const size_t i : live) {
     const bool constant = i == Modes::constant;
@@ -171,16 +188,21 @@ inline void assess_modes(Assessment& view, const Evidence& seen) {
     const bool supported = welcome && modes[i].support > square(standard::deviations);
     const bool significant = size > standard::significance * error || (goal.paper && !constant);
 
-    const bool kept = significant && size > view.artefact / 2 &&
-                      (constant ? size >= wanted || seconds_constant(view.census, modes[i], large)
-                                : large || supported);
+    const bool wanted_here = constant
+                                 ? size >= wanted || seconds_constant(view.census, modes[i], large)
+                                 : large || supported;
+    // Growth keeps a mode that may not be there only if it lowers the error, shrunk as it is.
+    const bool shrunk = modes[i].grown && !goal.min_amplitude && !constant;
+    const bool kept = size > view.artefact / 2 && (shrunk || (significant && wanted_here));
     const bool ranked = modes[i].inside && view.inside.size() < seen.sparsity();
     view.signal_power += power;
     view.omitted_power += kept && ranked ? 0 : power;
     if (kept && modes[i].inside) view.inside.push_back(i);
     if (constant) continue;
+    view.signal_variance += power;
     view.worst_error = std::max(view.worst_error, error);
-    view.vague |= ranked && large && error > standard::precision * std::max(size, view.amplitude);
+    view.vague |= ranked && large && (significant || !modes[i].grown) &&
+                  error > standard::precision * std::max(size, view.amplitude);
     if (!kept || (!modes[i].inside && !large)) continue;
     ++view.varying;
     view.variance += power;
@@ -197,23 +219,30 @@ inline Assessment assess(const Evidence& seen, Census reading) {
   const Options& goal = seen.goal;
   const Modes& modes = seen.fit.modes();
   view.jump = seen.survey.jump(seen.survey.sigma);
-  if (seen.fit.census() == nullptr) {  // all modes count, and nothing is known of the rest
-    view.inside = modes.live();
+  if (seen.fit.census() != nullptr) {
+    view.census = std::move(reading);
+  } else if (seen.validation.count() > 0) {
+    view.census.total = view.census.floor = seen.validation.power();
+    view.census.resolution = seen.validation.count();
+  } else {  // all modes count, and nothing is known of the rest
+    view.artefact = seen.sampler.rounding_amplitude(0);
+    view.inside = modes.live(std::abs(modes[Modes::constant].coefficient) > view.artefact ? 0 : 1);
+    view.varying = modes.varying().size();
     return view;
   }
-  view.census = std::move(reading);
   assess_noise(view, seen);
   assess_modes(view, seen);
   if (seen.survey.seams.size() > 1) view.jump = seen.survey.jump(view.noise);
   const Census& census = view.census;
   const bool unlimited = !view.resolved && !goal.min_amplitude && !goal.paper;
-  view.threshold = (unlimited && goal.tol ? view.artefact : view.amplitude) / 2;
+  view.threshold = (unlimited && approximates(goal) ? view.artefact : view.amplitude) / 2;
   const bool more = unlimited || census.largest > std::max(view.threshold, census.certain);
   if (goal.sparsity && view.inside.size() >= seen.sparsity() + (more ? 0 : 1)) {
     view.cutoff = std::abs(modes[view.inside[seen.sparsity() - 1]].coefficient);
     view.threshold = std::max(view.threshold, standard::tie * view.cutoff);
     // The tail blurs the coefficients, and so the ranking at the cutoff.
-    view.vague |= !view.resolved && census.total > square(view.cutoff / 30) * seen.fit.samples() &&
+    view.vague |= !view.resolved &&
+                  census.total > square(standard::ranking * view.cutoff) * seen.fit.evidence() &&
                   view.varying > 0;
   }
   view.vague &= !view.exact() && !goal.paper;
@@ -222,7 +251,9 @@ inline Assessment assess(const Evidence& seen, Census reading) {
                                         std::greater<>());
     view.targets = std::max<size_t>(1, static_cast<size_t>(below - census.peaks.begin()));
   }
-  view.meets_tol = goal.tol && view.within(*goal.tol, (1 + standard::tol_margin) * census.total);
+  view.allowed = allowed_power(goal, view.signal_power, view.signal_variance);
+  view.meets_tol = approximates(goal) && view.has_census() &&
+                   view.within((1 + standard::tol_margin) * census.total);
   return view;
 }
 

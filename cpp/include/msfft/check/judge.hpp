@@ -47,6 +47,22 @@ inline double whiteness_census(const Evidence& seen) {
                             : standard::census_for_whiteness;
 }
 
+/// The samples that a fit needs before it is called exact on scattered points alone. The fewer its
+/// modes, the more room f has for a rare feature, and the cheaper a look for one is.
+inline double exact_evidence(const Evidence& seen, const Assessment& view) {
+  if (view.varying == 0) return standard::census_if_constant;
+  const double most =
+      seen.band.has_many_subgroups() ? standard::census_if_constant : standard::most_if_exact;
+  return std::clamp(0x1p12 / as_real(view.inside.size() + 1), standard::least_if_exact, most);
+}
+
+/// The same for the points that the fit has not seen. On a grid, a fit with many modes can be exact
+/// on the cells that it has seen and wrong on a few others.
+inline double exact_tests(const Evidence& seen, const Assessment& view) {
+  return std::max(standard::held_out_if_exact,
+                  seen.band.grid() ? 2 * as_real(view.inside.size()) : 0);
+}
+
 class Judge {
  public:
   /// `room` is the samples that may still be taken. If `wary`, outliers are looked for at once.
@@ -60,6 +76,7 @@ class Judge {
         wary_(wary) {}
 
   [[nodiscard]] Verdict verdict() const {
+    if (auto verdict = on_the_held_out()) return *verdict;
     if (auto verdict = on_the_survey()) return *verdict;
     if (auto ending = out_of_reach()) return end(*ending);
     if (!seen_.store.all(Layout::whole).empty()) return on_the_whole_grid();
@@ -73,7 +90,7 @@ class Judge {
     if (auto verdict = on_the_noise()) return *verdict;
     if (!view_.quiet()) return {Need::modes};
     if (view_.vague && !view_.meets_tol)
-      return {Need::samples, std::max(view_.census.bins, seen_.fit.samples() / 3)};
+      return {Need::samples, std::max(view_.census.bins, seen_.fit.evidence() / 3)};
     if (auto verdict = on_the_censuses()) return *verdict;
     if (auto verdict = on_blind_spots()) return *verdict;
     if (auto verdict = on_the_samples()) return *verdict;
@@ -89,6 +106,23 @@ class Judge {
                  cut_short ? " Raise sparsity to get more." : "")};
   }
 
+  /// For given points, of which no more can be had. `explains`: the fit beats the mean.
+  [[nodiscard]] static Ending of_given(const Goal& goal, const Validation& validation, double power,
+                                       double variance, bool explains, bool cut_short) {
+    const std::string found = wording::tested(validation, variance, explains);
+    if (approximates(goal)) {
+      const bool met = validation.count() >= standard::held_out_if_exact / 4 &&
+                       validation.ceiling() <= allowed_power(goal, power, variance);
+      if (met) return {Status::converged, found + text(" That meets ", wording::goal(goal), ".")};
+      return {Status::budget,
+              found + text(" That does not show that ", wording::goal(goal),
+                           " is met. Add points, widen the band, or ask for less.")};
+    }
+    if (!cut_short || !explains) return {Status::fitted, found};
+    return {Status::truncated,
+            found + text(" Raise sparsity=", goal.sparsity.value_or(0), " to get more modes.")};
+  }
+
  private:
   static Verdict end(Ending ending) {
     return {Need::nothing, 0, false, std::nullopt, std::move(ending)};
@@ -99,13 +133,56 @@ class Judge {
   /// For probes that a run can do without.
   [[nodiscard]] bool spare(double points) const { return 4 * points < room_; }
 
+  /// Scattered points can show that a fit is exact or within tol, but not that the rest is noise.
+  [[nodiscard]] std::optional<Verdict> on_the_held_out() const {
+    if (seen_.fit.held_out == nullptr) return std::nullopt;
+    const double count = seen_.validation.count();
+    const double spent = as_real(seen_.sampler.count());
+    const double ceiling = std::max(seen_.validation.ceiling(), audit_.current ? audit_.power : 0);
+    // Once f has shown a narrow feature, few points are likely to miss most of the error.
+    const double heavy = audit_.structured ? std::max(1.0, standard::census_for_tol / count) : 1;
+    // A budget that is spent can buy no more evidence. A coefficient with a large error is one that
+    // the points leave open.
+    const bool exact =
+        view_.exact() && view_.worst_error <= view_.artefact &&
+        (room_ < 1 && view_.varying > 0
+             ? count >= exact_tests(seen_, view_) / (seen_.band.grid() ? 2 : 4)
+             : count >= std::max(exact_tests(seen_, view_), standard::held_out_share * spent) &&
+                   spent >= exact_evidence(seen_, view_));
+    const bool close =
+        approximates(goal_) && view_.varying > 0 &&
+        count >= standard::held_out * (room_ < 1 ? 0.5 : 0.9) &&
+        view_.within(ceiling * (count < standard::held_out_share * spent ? 2 : 1) * heavy);
+    // A spike may be an outlier, which is best replaced before it is fitted.
+    if (!exact && !close && (audit_.structured || !has_spikes(*seen_.fit.held_out, seen_.fit)))
+      return std::nullopt;
+    if (auto verdict = on_the_samples()) return verdict;
+    if (close)
+      return end(wording::within(seen_, view_, std::max(view_.census.total, audit_.power)));
+    if (!exact || audit_.disputed()) return std::nullopt;
+    return end(ruling());
+  }
+
+  /// A small budget has few points to spare for the noise, and none if it just covers the band.
+  [[nodiscard]] double pairs_wanted() const {
+    const double budget = as_real(seen_.sampler.count()) + room_;
+    const double size = seen_.band.size();
+    const double spare = budget < size ? infinity : (budget - size) / (seen_.band.grid() ? 1 : 4);
+    return std::floor(std::min({standard::pairs, std::ceil(budget / standard::samples_for_a_pair),
+                                budget / 4, spare, seen_.band.grid() ? size : infinity}));
+  }
+
   [[nodiscard]] std::optional<Verdict> on_the_survey() const {
     if (seen_.store.fixed()) return std::nullopt;
     const bool random = survey_.kind == NoiseKind::random;
-    if (survey_.pairs == 0)
-      return ask({Probe::pairs,
-                  std::min(standard::pairs, seen_.band.grid() ? seen_.band.size() : infinity)});
-    if (seen_.sampler.failed_share() > (seen_.fit.samples() > 0 ? standard::most_failed : 0.9)) {
+    if (const double more = pairs_wanted() - survey_.pairs;
+        more > 0 && (survey_.pairs == 0 || spare(2 * more)))
+      return ask({Probe::pairs, more});
+    const bool tried =
+        as_real(seen_.sampler.count()) >= 2 * std::min(standard::pairs, seen_.band.size()) ||
+        room_ < 1;
+    if (tried &&
+        seen_.sampler.failed_share() > (seen_.fit.samples() > 0 ? standard::most_failed : 0.9)) {
       return end({Status::stalled, "f fails in a region that is most of its domain; narrow that."});
     }
     if (survey_.near_failed < standard::vicinity_pairs / 2 &&
@@ -143,9 +220,9 @@ class Judge {
       return Ending{Status::stalled,
                     "Outliers are so large that f drowns in their rounding errors; return NaN for "
                     "them, and omit those with nan_policy."};
-    const bool beyond_band = goal_.tol && !view_.resolved &&
+    const bool beyond_band = approximates(goal_) && !view_.resolved &&
                              view_.census.total < view_.outside_power &&
-                             view_.outside_power > square(*goal_.tol) * view_.signal_power;
+                             view_.outside_power > view_.allowed;
     if (beyond_band || (view_.jump > bearable_jump() && !goal_.max_samples))
       return wording::stalled(seen_, view_, wording::not_sparse);
     return std::nullopt;
@@ -154,9 +231,9 @@ class Judge {
   /// A jump J leaves a power of J^2 / (pi^2 N) outside a band of N. Under min_amplitude or
   /// sparsity it must stay below half the threshold, as far as that can be told beforehand.
   [[nodiscard]] double bearable_jump() const {
-    const double size = std::sqrt(seen_.sampler.power());
+    const double allowed = allowed_power(goal_, seen_.sampler.power(), seen_.sampler.variance());
     const double width = std::min(as_real(seen_.band.widest()), standard::modes_for_a_jump);
-    return std::max({goal_.tol.value_or(0) * size * pi * std::sqrt(width),
+    return std::max({pi * std::sqrt(allowed * width),
                      goal_.min_amplitude.value_or(goal_.paper ? 1 : 0) / 4,
                      standard::tie / 2 * survey_.spread / std::sqrt(as_real(seen_.sparsity()))});
   }
@@ -231,7 +308,7 @@ class Judge {
                      blind};
     const bool clear =
         view_.meets_tol
-            ? !audit_.current || view_.within(goal_.tol.value_or(0), audit_.ceiling)
+            ? !audit_.current || view_.within(audit_.ceiling)
             : std::max(census.largest, audit_.current ? audit_.witness_peak : 0) <= view_.threshold;
     // What passed for drift may be a mode, and so may an excess in the other samples. Only a
     // witness as sharp as the census would see it.
@@ -262,8 +339,10 @@ class Judge {
     if (view_.presumed && !view_.rounding && open() && !clear_peaks &&
         survey_.steps < standard::walks * (walk_length - 2))
       return ask({Probe::walks, standard::walks});
-    if (seen_.band.has_many_subgroups() && survey_.scattered + survey_.steps < standard::walks)
-      return ask({Probe::scattered, standard::scattered_points(as_real(view_.varying))});
+    const double unseen = standard::scattered_points(as_real(view_.varying)) - survey_.scattered;
+    if (seen_.band.has_many_subgroups() && survey_.steps < standard::walks &&
+        unseen > standard::walks)
+      return ask({Probe::scattered, std::floor(unseen)});
     if (seen_.band.grid() || survey_.kind != NoiseKind::random || view_.jump > 0)
       return std::nullopt;
     const std::optional<size_t> axis =
@@ -278,13 +357,8 @@ class Judge {
 
   [[nodiscard]] Ending ruling() const {
     const std::string wider = wording::band(seen_, view_);
-    if (view_.meets_tol) {
-      const double error = std::max(view_.census.total, audit_.power) + view_.omitted_power;
-      return {Status::converged,
-              text("The relative L2 error at fresh points is ",
-                   view_.signal_power > 0 ? std::sqrt(error / view_.signal_power) : 0,
-                   ", within tol=", goal_.tol.value_or(0), ".", wider)};
-    }
+    if (view_.meets_tol)
+      return wording::within(seen_, view_, std::max(view_.census.total, audit_.power));
     if (view_.jump > view_.threshold / 2)
       return {Status::stalled, "The modes are not to be trusted:" + wording::seam(view_)};
     if (view_.cutoff > 0) {

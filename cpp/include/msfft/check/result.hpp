@@ -69,6 +69,21 @@ inline double share_explained(double residual, double variance, double artefact)
   return variance > square(artefact) ? 1 - square(residual) / variance : 1;
 }
 
+inline double total_power(const std::vector<Complex>& coefficients) {
+  double sum = 0;
+  for (const Complex coefficient : coefficients) sum += power_of(coefficient);
+  return sum;
+}
+
+/// No mode that is missing can be larger than all that is missing.
+inline void add_tested_error(Result& result, const Evidence& seen, const Assessment& view,
+                             const std::vector<Complex>& omitted) {
+  const double left_out = total_power(omitted);
+  result.residual = std::sqrt(seen.validation.power() + left_out);
+  result.r2 = share_explained(result.residual, seen.sampler.variance(), view.artefact);
+  result.detection_limit = std::max(view.artefact, std::sqrt(seen.validation.ceiling() + left_out));
+}
+
 inline Result result_of_modes(const Evidence& seen, const Assessment& view, const Ending& ending) {
   Result result = blank_result(seen, view, ending);
   const Modes& modes = seen.fit.modes();
@@ -81,8 +96,18 @@ inline Result result_of_modes(const Evidence& seen, const Assessment& view, cons
   const double shifted = power_of(seen.store.replaced_sum() / std::max(1.0, as_real(result.nfev)));
   std::vector<Complex> omitted(modes.size());
   for (size_t i = 0; i < modes.size(); ++i) omitted[i] = modes[i].coefficient;
+  // Without a success the mean needs less evidence, and none if there is nothing else.
+  std::vector<size_t> chosen = view.inside;
+  const double doubt =
+      chosen.empty()
+          ? 0
+          : standard::confidence * std::sqrt(error_variance(Modes::constant, seen.fit, total));
+  if (!result.success() &&
+      std::abs(modes[Modes::constant].coefficient) > std::max(doubt, view.artefact) &&
+      std::find(chosen.begin(), chosen.end(), Modes::constant) == chosen.end())
+    chosen.push_back(Modes::constant);
   const std::vector<Term> terms =
-      select_terms(modes, view.inside, seen.band, result.real, seen.sparsity());
+      select_terms(modes, std::move(chosen), seen.band, result.real, seen.sparsity());
   result.frequencies.reserve(terms.size() * result.dim);
   for (const auto& [i, coefficient] : terms) {
     // A few calls tell a drift only roughly, so it counts twice.
@@ -95,10 +120,17 @@ inline Result result_of_modes(const Evidence& seen, const Assessment& view, cons
   }
   if (result.status == Status::truncated && terms.size() < seen.sparsity())
     result.message += " f is real, so a conjugate pair that sparsity would split is left out.";
-  const bool as_given = noise_confirmed(seen.goal, view) || !view.has_census();
+  const bool measured = view.has_census() || view.exact() || seen.survey.kind == NoiseKind::random;
+  const bool as_given = noise_confirmed(seen.goal, view) || !measured;
   result.noise = as_given ? seen.goal.noise.value_or(result.noise) : view.noise;
-  if (!view.has_census()) return result;
-  const double left = power_with(*seen.fit.census(), modes, omitted);
+  if (!view.has_census()) {
+    if (seen.validation.count() > 0) add_tested_error(result, seen, view, omitted);
+    return result;
+  }
+  // A census that shows far less than the modes that are left out has missed where they add up.
+  const double shown = power_with(*seen.fit.census(), modes, omitted);
+  const double left =
+      shown < total_power(omitted) / 2 ? total_power(omitted) + census.total : shown;
   result.residual = std::sqrt(left + total - census.total);
   double explained = 0;
   for (const size_t i : modes.varying()) explained += power_of(modes[i].coefficient);
@@ -118,7 +150,7 @@ inline Result result_of_modes(const Evidence& seen, const Assessment& view, cons
 }
 
 /// The power of a coefficient's noise in one pass over a grid. Without noise in the survey or from
-/// the caller, only an array has any, and only as a white floor under peaks.
+/// the caller, there is some only if no point was repeated, and only as a white floor under peaks.
 inline double table_noise(const Evidence& seen, const Table& table, double artefact) {
   const double n = as_real(table.size());
   const auto [level, white] = table.floor();
@@ -128,7 +160,7 @@ inline double table_noise(const Evidence& seen, const Table& table, double artef
   if (sigma < std::max(artefact, standard::rounding_share * seen.survey.spread)) return level;
   if (seen.goal.noise) return white && *seen.goal.noise > 0 ? level : square(*seen.goal.noise) / n;
   const bool peaks =
-      seen.store.fixed() && white && table.powers(1).second > significant_power(n) * level;
+      seen.survey.pairs == 0 && white && table.powers(1).second > significant_power(n) * level;
   return peaks ? level : 0;
 }
 
@@ -154,13 +186,15 @@ inline Result result_of_table(const Evidence& seen, const Table& table, double p
   // What failed runs leave open: nothing if the floor is low, and up to all that they held.
   const double open = sampler.failed() > 0 ? sampler.failed_share() * table.floor().first : 0;
   const double error = std::sqrt(std::max(variance + open, seen.rounding_power() / n));
-  const double total = seen.goal.tol ? table.powers().first : 0;
+  const bool modest = approximates(seen.goal);
+  const double total = modest ? table.powers().first : 0;
   const double mean = power_of(table[0]);
   std::vector<size_t> chosen = table.largest(wanted, seen.sparsity());
   if (mean > floor && mean <= wanted) chosen.push_back(0);
 
   Result result = blank_result(seen, {}, {});
-  const double enough = seen.goal.tol ? 0.999 * square(*seen.goal.tol) * total : -infinity;
+  const double enough =
+      modest ? 0.999 * allowed_power(seen.goal, total, table.powers(1).first) : -infinity;
   const bool meets_tol =
       table.move_to(result, chosen, seen.sparsity(), total, enough, error, seen.fit.team());
   const auto [left, largest] = table.powers();

@@ -36,6 +36,40 @@ inline std::string band(const Evidence& seen, const Assessment& view) {
               2 * std::abs(w[axis]) + 1, ". A wider band would help; also check period.");
 }
 
+inline std::string goal(const Goal& goal) {
+  std::ostringstream words;
+  if (goal.tol) words << "tol=" << *goal.tol << (goal.r2 ? " and " : "");
+  words.precision(12);
+  if (goal.r2) words << "r2=" << *goal.r2;
+  return words.str();
+}
+
+/// The ending of a run that meets tol and r2, with a residual of this power.
+inline Ending within(const Evidence& seen, const Assessment& view, double power) {
+  const auto share = [&](double of) { return of > 0 ? (power + view.omitted_power) / of : 0; };
+  return {Status::converged,
+          text("At fresh points the relative L2 error is ", std::sqrt(share(view.signal_power)),
+               " and a share of ", share(view.signal_variance),
+               " of the variance is unexplained, within ", goal(seen.goal), ".", band(seen, view))};
+}
+
+inline std::string tested(const Validation& validation, double variance, bool explains) {
+  if (variance == 0 || validation.count() == 0)
+    return "The points give one value, and so the mean.";
+  if (!explains) return "No mode predicts the points that were held out better than the mean does.";
+  return text("At ", static_cast<Int>(validation.count()),
+              " points that were held out, the fit leaves a share of ",
+              validation.power() / variance, " of the variance unexplained.");
+}
+
+inline Ending stopped() {
+  return {Status::stopped, "The callback stopped the run; the modes may be incomplete."};
+}
+
+inline std::string failures(Int failed, Int count) {
+  return failed > 0 ? text(" ", failed, " of ", count, " runs failed and were left out.") : "";
+}
+
 inline std::string seam(const Assessment& view) {
   if (view.jump == 0) return "";
   return text(" f jumps by about ", view.jump,
@@ -78,10 +112,7 @@ inline std::string remainder(const Evidence& seen, const Assessment& view) {
 
 /// What holds for any ending: failed runs, outliers, and modes beyond max_order.
 inline std::string notes(const Evidence& seen, const Assessment& view) {
-  std::string message;
-  if (seen.sampler.failed() > 0)
-    message += text(" ", seen.sampler.failed(), " of ", seen.sampler.count(),
-                    " runs failed and were left out.");
+  std::string message = failures(seen.sampler.failed(), seen.sampler.count());
   if (seen.survey.fails_in_a_region(seen.sampler.failed_share())) {
     message += text(" They fill a whole region, around ",
                     point(seen, failed_points(seen.store, 1).front()),
@@ -106,17 +137,17 @@ inline std::string notes(const Evidence& seen, const Assessment& view) {
 
 inline Ending stalled(const Evidence& seen, const Assessment& view, const std::string& cause) {
   return {Status::stalled,
-          text("More samples stopped helping after ", view.inside.size(), " modes.",
+          text("More samples stopped helping.",
                view.jump > 0 ? seam(view) : " " + cause + feature(seen), band(seen, view))};
 }
 
 /// `limit` names what has run out.
 inline Ending out_of_budget(const Evidence& seen, const Assessment& view,
                             const std::string& limit) {
-  return {Status::budget,
-          text(limit, " after ", std::min(view.inside.size(), seen.sparsity()),
-               " modes. Raise it, or ask for less with tol, sparsity or min_amplitude.", seam(view),
-               feature(seen), band(seen, view))};
+  return {Status::budget, text(limit,
+                               ", and the modes are the best that the samples give. Raise it, or "
+                               "ask for less with tol, r2, sparsity or min_amplitude.",
+                               seam(view), feature(seen), band(seen, view))};
 }
 
 }  // namespace wording

@@ -33,6 +33,8 @@ struct Audit {
   double witness_peak = 0;  ///< The largest mode that a second census shows for certain.
   bool structured = false;  ///< The residual has been seen to be no white noise.
 
+  /// Whether some value has been seen to be other than the modes say, for good or now and then.
+  [[nodiscard]] bool disputed() const { return feature > 0 || wander > 0 || rare_noise > 0; }
   /// A gain that varies by more than this is no noise, but a function that changes.
   [[nodiscard]] double slight_gain() const { return gain < 0.1 ? gain : 0; }
 };
@@ -40,7 +42,7 @@ struct Audit {
 /// Outliers swell the mean power that they are measured against, but not the median.
 inline double robust_power(const std::vector<double>& powers) { return 4 * median(powers); }
 
-/// Whether an audit would find a sample in this census that disagrees.
+/// Whether an audit would find a sample in this census, or these points, that disagrees.
 inline bool has_spikes(const Round& census, const Fit& fit) {
   const std::vector<double> powers = residuals(census, 0, fit).powers;
   return sum_and_largest(powers.data(), powers.size()).second >
@@ -91,17 +93,18 @@ class Auditor {
     const double least = limit(scale + leaked);
     const double length = as_real(round.hash().row_size());
     const bool points = round.is(Layout::points);
-    const RowPowers rows = points ? RowPowers{{infinity}, 0} : row_powers(round);
+    const bool fair = !points || round.plan().scattered;
+    const RowPowers rows =
+        points ? RowPowers{{infinity}, fair ? scattered_power(round) : 0} : row_powers(round);
     sum_ += std::max(0.0, rows.steady - leaked) * as_real(round.count());
-    count_ += points ? 0 : as_real(round.count() - round.failed().size());
+    count_ += fair ? as_real(round.count() - round.failed().size()) : 0;
     const bool screened = (round.rows() > 1 || store_.fixed()) && first == nullptr;
     const double chance = screened ? 1 + standard::significance * std::sqrt(2 / length) : 0;
     // What all rows have in common shows in the strongest.
     const double strongest = *std::max_element(rows.each.begin(), rows.each.end());
     const double usual = std::max(chance * scale, std::min(chance * median(rows.each), strongest));
     for (size_t r = 0; r < rows.each.size(); ++r) {
-      if (round.values().empty() && (rows.each[r] < usual || rows.each[r] * length < least))
-        continue;
+      if (!round.is_direct() && (rows.each[r] < usual || rows.each[r] * length < least)) continue;
       const Residuals fresh = r == 0 && first != nullptr ? Residuals{} : residuals(round, r, fit_);
       const Residuals& row = r == 0 && first != nullptr ? *first : fresh;
       if (sum_and_largest(row.powers.data(), row.powers.size()).second <= least) continue;
@@ -113,6 +116,11 @@ class Auditor {
                              power > square(standard::disagreement) * own});
       }
     }
+  }
+
+  [[nodiscard]] double scattered_power(const Round& round) const {
+    const std::vector<double> powers = residuals(round, 0, fit_).powers;
+    return sum_and_largest(powers.data(), powers.size()).first / as_real(round.count());
   }
 
   /// A census may miss what few samples show, so those in all rounds give a second bound.
@@ -251,9 +259,11 @@ class Auditor {
     audit_.offset = offset_score > 0 ? std::sqrt(audit_.offset) : 0;
     const double calls = as_real(scores.size());
     const double excess = std::accumulate(scores.begin(), scores.end(), -calls);
-    audit_.gain_error = gain_score > 0 || excess > std::sqrt(8 * calls) ? std::sqrt(audit_.gain) : 0;
+    audit_.gain_error =
+        gain_score > 0 || excess > std::sqrt(8 * calls) ? std::sqrt(audit_.gain) : 0;
     audit_.gain = gain_score > 0 ? audit_.gain_error : 0;
-    if (const Round* other = store_.other_census(fit_.census())) {
+    if (const Round* other =
+            fit_.census() != nullptr ? store_.other_census(fit_.census()) : nullptr) {
       const Census witness = read_census(*other, 0);
       audit_.witness_peak = witness.largest > witness.certain ? witness.largest : 0;
     }

@@ -76,6 +76,14 @@ struct Census {
   [[nodiscard]] double peak_share() const {
     return std::inner_product(peaks.begin(), peaks.end(), peaks.begin(), 0.0) / total;
   }
+
+  /// The same for the peaks of at least half the largest, if they are a few and certain.
+  [[nodiscard]] double stray_share() const {
+    constexpr size_t few = 16;
+    if (peaks.empty() || largest <= certain) return 0;
+    const Census strays = above(peaks.front() / 2);
+    return strays.peaks.size() <= few ? strays.peak_share() : 0;
+  }
 };
 
 /// Of the residual less its drift. `rounding` is the least power a sample that the floor can have.

@@ -44,6 +44,24 @@ inline constexpr double census_for_whiteness = 8192;  ///< Of values that repeat
 /// Samples for each unit of excess kurtosis, which give the residual's power to 14%.
 inline constexpr double census_for_tails = 50;
 
+/// A success by scattered points alone needs so many that the fit has not seen, and under tol or r2
+/// this share of all samples, unless they show half the error allowed. The bound on their error
+/// lies fewer deviations up than a census's, since the fit then takes them in and gets better
+/// still.
+inline constexpr double held_out = 100;
+inline constexpr double held_out_if_exact = 32;
+inline constexpr double held_out_share = 0.25;
+inline constexpr double held_out_confidence = 2;
+/// The range of all samples that an exact fit needs there.
+inline constexpr double least_if_exact = 160;
+inline constexpr double most_if_exact = 400;
+/// The error of a run without success, and of a fit, is tested at this many points if it has them.
+inline constexpr double tested_points = 120;
+/// The fit to all points is credited with at least this share of the squared error that was tested.
+inline constexpr double least_share = 0.7;
+/// Modes are ranked once their errors are under this share of the smallest that is returned.
+inline constexpr double ranking = 1.0 / 30;
+
 /// A census is asked for with this much to spare, or that much larger if it has left a doubt.
 inline constexpr double witness_margin = 1.3;
 inline constexpr double second_look = 1.4;
@@ -53,7 +71,8 @@ inline constexpr double modes_for_a_jump = 16;
 
 /// The sizes of the survey's probes, in groups of points.
 inline constexpr double pairs = 24;
-inline constexpr double close_pairs = 152;  ///< Give sigma to 6%, where a census doubts it.
+inline constexpr double samples_for_a_pair = 40;  ///< Of a budget.
+inline constexpr double close_pairs = 152;        ///< Give sigma to 6%, where a census doubts it.
 inline constexpr double seam_pairs = 16;
 inline constexpr double close_seam_pairs = 64;
 inline constexpr double signs_for_each_pair = 6;  ///< Twice as many if the jump is near the noise.

@@ -62,11 +62,8 @@ class Sampler {
   /// Declares the relative rounding error of the values, where their type tells it.
   void set_precision(double precision) { precision_ = precision; }
 
-  /// The largest mode that rounding errors can fake. `phase_power` is sum_j |a_j|^2 |w_j|^2, since
-  /// the error of a phase grows with the frequency.
   [[nodiscard]] double rounding_amplitude(double phase_power) const {
-    const double relative = std::max(0x1p-46, precision_);
-    return std::sqrt(square(relative) * power() + square(2 * pi * 0x1p-52) * phase_power);
+    return detail::rounding_amplitude(power(), phase_power, precision_);
   }
 
   /// The means of f, of |f - mean f|^2 and of |f|^2 over all values so far.

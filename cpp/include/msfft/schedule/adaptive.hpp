@@ -68,6 +68,12 @@ class AdaptiveMethod {
     barren_ = 0;
   }
 
+  /// Growth has put other modes in place of those that the rounds read.
+  void start_over() {
+    found_ = view_.varying;
+    owed_census_ = 0;
+  }
+
   [[nodiscard]] bool wary() const { return barren_ > 0; }
 
  private:
@@ -88,7 +94,7 @@ class AdaptiveMethod {
       return run_.stalled(wording::unreadable);
     const bool chasing = verdict.need == Need::modes && !view_.resolved && view_.cutoff == 0;
     const bool approximating =
-        goal.max_samples || (!jumps && (goal.tol || goal.min_amplitude || goal.sparsity));
+        goal.max_samples || (!jumps && (approximates(goal) || goal.min_amplitude || goal.sparsity));
     if (!verdict.blind && (!chasing || approximating)) return std::nullopt;
     // Without a goal, a spectrum that only decays would be followed down to rounding error.
     double patience =
@@ -105,8 +111,12 @@ class AdaptiveMethod {
   Offer best_offer(const Verdict& verdict) {
     const double bins = view_.census.bins;
     if (!view_.has_census()) {
-      const double first =
-          run_.prices.thrifty() ? whiteness_census(run_.seen) : tuning::first_census;
+      // One that growth has taken in need not be grown to its size again.
+      const Round* last = run_.store.other_census(nullptr);
+      const double least = std::max(
+          {tuning::first_census, run_.fit.grown_samples / 10,
+           last != nullptr ? std::min(as_real(last->bins()), run_.fit.grown_samples / 2) : 0});
+      const double first = run_.prices.thrifty() ? whiteness_census(run_.seen) : least;
       return {first, infinity, std::max(first, tuning::shortest_run), false};
     }
     if (verdict.need == Need::samples) return {verdict.size, infinity, verdict.size};
@@ -118,6 +128,10 @@ class AdaptiveMethod {
                   caution_.thorough};
     }
     if (owed_census_ > 0) return {owed_census_ * bins, infinity, owed_census_ * bins};
+    // Growth finds the rest for less, once the few large modes that it cannot see are out of the
+    // way.
+    if (auto round = run_.has_strays() ? round_for_strays(run_.allowance()) : std::nullopt)
+      return *round;
     return offer_for_modes();
   }
 
@@ -156,7 +170,12 @@ class AdaptiveMethod {
     // While neighbours keep turning up, plain samples find them for less than a round would.
     if (growing_ && cost > run_.spent() / 4) {
       const double plain = std::max(bins, run_.spent() / 3);
-      if (auto strays = round_for_strays()) return *strays;
+      double tested = 0;
+      for (const Round* used : run_.fit.rounds()) tested += as_real(used->bins());
+      // A large peak that has outlasted the search is nobody's neighbour.
+      const bool outlasted = square(view_.census.largest) * tested >= 100 * view_.census.total;
+      if (auto strays = outlasted ? round_for_strays(run_.spent() / 2) : std::nullopt)
+        return *strays;
       return {plain, infinity, plain};
     }
     return best;
@@ -178,16 +197,10 @@ class AdaptiveMethod {
     return tuning::census_saving * std::min(rounds * round_cost, run_.allowance());
   }
 
-  /// Large peaks that outlast the search are nobody's neighbours, so only a round can find them. A
-  /// small one will do, which takes all lesser modes for noise.
-  std::optional<Offer> round_for_strays() {
-    double bins = 0;
-    for (const Round* round : run_.fit.rounds()) bins += as_real(round->bins());
-    if (square(view_.census.largest) * bins < 100 * view_.census.total)
-      return std::nullopt;  // too small to have been tested
+  /// A small round for the largest peaks, which takes all lesser modes for noise.
+  std::optional<Offer> round_for_strays(double most) {
     Assessment focused = focus(view_, view_.census.peaks.front() / 2);
-    const auto round =
-        Planner(run_, focused, caution_).choose(std::min(run_.spent() / 2, run_.allowance()));
+    const auto round = Planner(run_, focused, caution_).choose(std::min(most, run_.allowance()));
     if (!round) return std::nullopt;
     return Offer{1.15 * round->cost, infinity, round->cost, true, std::move(focused)};
   }
@@ -226,7 +239,8 @@ class AdaptiveMethod {
     if (!run_.band.grid()) return false;
     const double dense = run_.band.size() * passes_needed(run_.seen);
     const bool cheaper = (run_.spent() + to_go) * run_.prices.dense_ratio() >= dense;
-    return (cheaper || to_go >= run_.band.size()) && dense <= run_.allowance();
+    const double unpaid = dense - run_.band.size() + run_.cost_of_grid();
+    return (cheaper || to_go >= run_.band.size()) && unpaid <= run_.allowance();
   }
 
   /// Rounds fail because modes collide, because the census misled, because the noise is worse than

@@ -5,25 +5,30 @@
 #include <utility>
 #include <variant>
 
+#include "msfft/schedule/grower.hpp"
 #include "msfft/schedule/plan.hpp"
 #include "msfft/store/decipher.hpp"
 
 namespace msfft::detail {
 
 /// A Method finds terms. It has choose(verdict), which gives a Step; absorb(round, own), where
-/// `own` says that it chose the round; rework(), for changed samples; and wary().
+/// `own` says that it chose the round; rework(), for changed samples; start_over(), for changed
+/// modes; and wary(). Growth may put a step of its own in place of any.
 template <class Method>
 class Loop {
  public:
   Loop(Recovery& run, Method method)
-      : run_(run), method_(std::move(method)), goal_(static_cast<const Goal&>(run.options)) {
+      : run_(run),
+        method_(std::move(method)),
+        grower_(run),
+        goal_(static_cast<const Goal&>(run.options)) {
     run_.pursue(current_goal());
   }
 
   Result run() {
     for (;;) {
       const Request* stored = next_stored();
-      Step step = next_step();
+      Step step = next_step(stored != nullptr && diverged_);
       RoundPlan* plan = std::get_if<RoundPlan>(&step);
       if (plan == nullptr && stored == nullptr) {
         if (stage_ == run_.options.history.size()) return finish(std::get<Ending>(step));
@@ -31,8 +36,7 @@ class Loop {
       } else if (plan != nullptr && plan->layout == Layout::whole && run_.store.fixed()) {
         return transform_array(*plan);
       } else if (!report(take(plan, stored))) {
-        return finish(
-            {Status::stopped, "The callback stopped the run; the modes may be incomplete."});
+        return finish(wording::stopped());
       }
     }
   }
@@ -46,22 +50,30 @@ class Loop {
     run_.pursue(current_goal());
   }
 
-  /// Each request draws from a stream of its own, so that none repeats the points of a stored one.
-  Step next_step() {
-    run_.team.poll();
-    const auto request = static_cast<std::uint64_t>(run_.sampler.requests()) + skipped_;
-    run_.random = Random(run_.options.seed + (request + 1) * 0x9E3779B97F4A7C15U);
-    const auto judge = [&] {
-      return Judge(run_.seen, run_.view, run_.allowance(), method_.wary()).verdict();
-    };
-    Verdict verdict = judge();
-    for (; verdict.need == Need::audit; verdict = judge()) {
+  /// Audits until the judge has a verdict.
+  Verdict judge() {
+    for (;;) {
+      Verdict verdict = Judge(run_.seen, run_.view, run_.allowance(), method_.wary()).verdict();
+      if (verdict.need != Need::audit) return verdict;
       if (run_.run_audit()) method_.rework();
     }
+  }
+
+  /// Each request draws from a stream of its own, so that none repeats the points of a stored one.
+  /// `moot`: a stored request will be taken instead, so growth can wait for the last of them.
+  Step next_step(bool moot) {
+    run_.team.poll();
+    const auto request = static_cast<std::uint64_t>(run_.store.rounds().size()) + skipped_;
+    run_.random = Random(run_.options.seed + (request + 1) * 0x9E3779B97F4A7C15U);
+    Verdict verdict = judge();
+    for (; !moot && grower_.advance(verdict); verdict = judge()) method_.start_over();
+    if (auto plan = moot ? std::nullopt : grower_.offer(verdict)) return *plan;
     Step step = verdict.probe ? plan_probe(run_, *verdict.probe) : method_.choose(verdict);
-    // However a run ends, a census tells its error.
+    if (auto plan = moot ? std::nullopt : grower_.amend(step)) return *plan;
+    // However a run ends, some fresh points tell its error.
     if (std::holds_alternative<Ending>(step) && !run_.view.has_census() &&
-        run_.store.all(Layout::whole).empty() && run_.sampler.count() > run_.sampler.failed()) {
+        run_.validation.count() == 0 && run_.store.all(Layout::whole).empty() &&
+        run_.sampler.count() > run_.sampler.failed()) {
       RoundPlan census = run_.draw(Layout::census, tuning::least_census, true);
       if (census.cost() <= run_.allowance()) return census;
     }
@@ -81,12 +93,14 @@ class Loop {
   /// A stored request goes first. Unless it is the very one that was chosen, its design tells how
   /// to read it.
   Round& take(RoundPlan* plan, const Request* stored) {
-    const Design design = plan != nullptr ? plan->design() : Design{};
+    const Design design = plan != nullptr ? run_.request_for(*plan) : Design{};
+    if (plan != nullptr && design.count() == 0 && !diverged_) stored = nullptr;  // it costs nothing
     const bool own = stored == nullptr || design == *stored->design;
+    diverged_ = diverged_ || !own;
     next_ += stored != nullptr ? 1 : 0;
     Round& round =
         own ? run_.take(std::move(*plan), design) : run_.take(decipher(*stored), *stored->design);
-    method_.absorb(round, own);
+    if (!grower_.absorb(round, own)) method_.absorb(round, own);
     const std::vector<Stage>& history = run_.options.history;
     while (stage_ < history.size() && run_.sampler.requests() >= history[stage_].requests)
       next_stage();
@@ -103,19 +117,21 @@ class Loop {
     return plan;
   }
 
-  /// Returns whether to go on. Single points and the first census are no news.
+  /// Returns whether to go on. Probes and the first census are no news.
   bool report(const Round& round) {
-    if (!run_.options.callback || round.is(Layout::points)) return true;
-    if (!round.is(Layout::ladder) && run_.store.other_census(&round) == nullptr) return true;
+    const bool first = round.is(Layout::census) && run_.store.other_census(&round) == nullptr;
+    const bool tested = &round == run_.fit.held_out;
+    if (!run_.options.callback || (round.is(Layout::points) && !tested) || first) return true;
     const Assessment& view = run_.view;
     return run_.options.callback(
         {run_.sampler.count(), view.inside.size(),
-         view.has_census() ? std::sqrt(view.error_power()) : std::nan(""), [&] {
+         view.has_census() || tested ? std::sqrt(view.error_power()) : std::nan(""), [&] {
            return result_of_modes(run_.seen, view, {Status::stopped, "The run is not finished."});
          }});
   }
 
   Result finish(const Ending& ending) {
+    grower_.conclude(ending.status);
     const std::vector<Round*> wholes = run_.store.all(Layout::whole);
     if (wholes.empty() || ending.status != Status::converged)
       return result_of_modes(run_.seen, run_.view, ending);
@@ -138,10 +154,12 @@ class Loop {
 
   Recovery& run_;
   Method method_;
+  Grower grower_;
   Goal goal_;
-  size_t stage_ = 0;    // of the history
-  size_t next_ = 0;     // of the stored requests...
-  size_t skipped_ = 0;  // ...and those that did not fit
+  size_t stage_ = 0;       // of the history
+  size_t next_ = 0;        // of the stored requests...
+  size_t skipped_ = 0;     // ...and those that did not fit
+  bool diverged_ = false;  // one of them was not the step that this run chose
 };
 
 }  // namespace msfft::detail

@@ -67,6 +67,8 @@ class PaperRounds {
       run_.recentre();
   }
 
+  void start_over() {}
+
   [[nodiscard]] bool wary() const { return barren_ > 0 && view_.has_census(); }
 
  private:

@@ -21,8 +21,9 @@ inline Step affordable(const Recovery& run, RoundPlan plan) {
 }
 
 inline Step plan_probe(Recovery& run, const Probe& probe) {
-  return affordable(run,
-                    RoundPlan::of_points(run.band, Prober(run.band, run.random).points(probe)));
+  RoundPlan plan = RoundPlan::of_points(run.band, Prober(run.band, run.random).points(probe));
+  plan.scattered = probe.kind == Probe::scattered;
+  return affordable(run, std::move(plan));
 }
 
 /// A census of about this many bins.
@@ -75,9 +76,9 @@ inline double smallest_needed(const Assessment& view, const Options& options) {
   size_t needed = view.targets;
   if (options.sparsity) needed = std::min(needed, static_cast<size_t>(*options.sparsity));
   double left = view.census.total;
-  for (size_t k = 0; options.tol && k < needed; ++k) {
+  for (size_t k = 0; approximates(options) && k < needed; ++k) {
     left -= square(peaks[k]);
-    if (left < square(*options.tol) * view.signal_power / 2) needed = k + 1;
+    if (left < view.allowed / 2) needed = k + 1;
   }
   return peaks[needed - 1];
 }

@@ -11,6 +11,7 @@
 #include "msfft/sample/grid_hash.hpp"
 #include "msfft/schedule/tuning.hpp"
 #include "msfft/store/gaps.hpp"
+#include "msfft/store/ledger.hpp"
 
 namespace msfft::detail {
 
@@ -20,7 +21,8 @@ class Recovery {
   Recovery(Oracle oracle, const Options& settings, bool array)
       : options(settings),
         band(settings.bandwidth, settings.grid),
-        prices{array ? tuning::array_entry : tuning::evaluation},
+        prices{array ? tuning::array_entry : tuning::evaluation,
+               array ? 0 : settings.cost.value_or(0)},
         team(settings.threads, settings.poll),
         sampler(std::move(oracle), settings, team),
         store(array),
@@ -29,6 +31,7 @@ class Recovery {
         cap_(cap_of(settings)),
         budget_(cap_) {
     if (band.grid()) hasher_.emplace(band);
+    if (band.grid() && grows() && band.size() <= Ledger::largest_grid) ledger_.emplace(band);
   }
   Recovery(const Recovery&) = delete;
   Recovery& operator=(const Recovery&) = delete;
@@ -46,8 +49,10 @@ class Recovery {
   Fit fit;
   Survey survey;
   Audit audit;
+  Validation validation;
+  double earlier_worst = 0;  ///< The largest squared error that earlier tests lead one to expect.
   Assessment view;
-  Evidence seen{options, band, sampler, store, fit, survey, audit};
+  Evidence seen{options, band, sampler, store, fit, survey, audit, validation};
 
   /// Takes up a goal, within the budget that the caller has now.
   void pursue(const Goal& goal) {
@@ -60,6 +65,7 @@ class Recovery {
   void close() { cap_ = budget_ = spent(); }
 
   [[nodiscard]] double spent() const { return as_real(sampler.count()); }
+  [[nodiscard]] double budget() const { return budget_; }
   /// The most samples that the next request may take, within max_samples and memory.
   [[nodiscard]] double allowance() const { return std::min(budget_ - spent(), room_in_memory()); }
 
@@ -67,16 +73,67 @@ class Recovery {
     return room_in_memory() * tuning::bytes_in_flight / tuning::bytes_in_census;
   }
 
-  /// Samples a plan, whose design this is, and keeps the answer.
-  Round& take(RoundPlan plan, const Design& design) {
+  [[nodiscard]] bool has_memory_for(double bytes) const {
+    return bytes < room_in_memory() * tuning::bytes_in_flight;
+  }
+
+  /// Whether growth takes part. A budget too small for any round has nothing else.
+  [[nodiscard]] bool grows() const {
+    return !options.paper && !store.fixed() && (prices.cost > 0 || budget_ < tuning::shortest_run);
+  }
+  [[nodiscard]] double points_for_growth() const {
+    const Effort effort = options.max_samples ? tuning::full_effort : prices.effort();
+    return grows() ? tuning::points_for_a_column * effort.columns : 0;
+  }
+
+  /// Whether the grown modes rest on more than the rounds could give them.
+  [[nodiscard]] bool trusts_growth() const {
+    return fit.grown_samples > fit.samples() * (view.resolved ? 1 : tuning::round_worth);
+  }
+  /// Whether a few large modes hold much of what growth has left.
+  [[nodiscard]] bool has_strays() const {
+    return trusts_growth() && !view.resolved && view.census.stray_share() > tuning::stray_share;
+  }
+
+  /// The samples that one more pass over a grid takes.
+  [[nodiscard]] double cost_of_grid() const {
+    return band.size() - (values_repeat() ? ledger_->size() : 0);
+  }
+
+  /// What the oracle is to be asked for a plan. Single points are asked for again on purpose.
+  [[nodiscard]] Design request_for(const RoundPlan& plan) const {
+    return values_repeat() && plan.layout != Layout::points ? ledger_->novel(plan.design())
+                                                            : plan.design();
+  }
+
+  /// Samples a plan by this request, and keeps the answer.
+  Round& take(RoundPlan plan, const Design& request) {
     const bool first = sampler.count() == sampler.failed();
-    Answer answer = sampler.sample(design);
+    Answer answer = request.count() > 0 ? sampler.sample(request) : Answer{};
+    if (ledger_) ledger_->record(request, answer);
+    if (as_real(request.count()) < plan.cost())
+      answer = ledger_->recall(plan.design(), sampler.mean());
     if (first && !options.paper) fit.apply({{Modes::constant, sampler.mean()}});
-    Round& round = store.add(std::move(plan), std::move(answer),
-                             fit.modes()[Modes::constant].coefficient, team);
-    if (round.is(Layout::census)) fit.set_census(round);
+    Round& round =
+        store.add(std::move(plan), std::move(answer), fit.modes()[Modes::constant].coefficient,
+                  team, spent() <= points_for_growth());
+    if (round.is(Layout::census)) fit.set_census(&round);
     if (round.is(Layout::points) || store.rounds().size() == 1) resurvey();
     return round;
+  }
+
+  /// The census no longer shows what the fit lacks, since the fit is about to take it in.
+  void drop_census() {
+    if (fit.census() == nullptr) return;
+    fit.set_census(nullptr);
+    validation = {};
+    view.census = {};
+  }
+
+  /// Tests the modes at scattered points that they have not seen.
+  void hold_out(Round& round) {
+    fit.held_out = &round;
+    reassess();
   }
 
   /// To be called when the samples or the modes have changed.
@@ -84,6 +141,12 @@ class Recovery {
     for (Round* round : fit.rounds()) fill_gaps(*round, seen.rounding_power(), team);
     if (fit.census() != nullptr) fill_gaps(*fit.census(), seen.rounding_power(), team);
     if (fit.census() != nullptr) view.census = read_census(*fit.census(), seen.rounding_power());
+    if (fit.held_out != nullptr) {
+      fit.catch_up({fit.held_out});
+      validation = {};
+      for (const double power : residuals(*fit.held_out, 0, fit).powers) validation.add(power);
+      validation.expect(earlier_worst);
+    }
     reweigh();
   }
 
@@ -101,6 +164,7 @@ class Recovery {
   /// Moves the constant to the mean of the census.
   void recentre() {
     fit.apply({{Modes::constant, std::exchange(view.census.offset, 0)}});
+    fit.modes()[Modes::constant].grown = false;
     fit.modes()[Modes::constant].variance = view.census.total / view.census.resolution;
     reweigh();
   }
@@ -111,7 +175,8 @@ class Recovery {
     for (const auto& round : store.rounds()) all.push_back(round.get());
     catch_up(all);
     const std::vector<Round*> wholes = store.all(Layout::whole);
-    const Round& reference = wholes.empty() ? *fit.census() : *wholes.back();
+    const Round* fresh = fit.census() != nullptr ? fit.census() : fit.held_out;
+    const Round& reference = wholes.empty() ? *fresh : *wholes.back();
     const double total = wholes.empty() ? view.census.total : row_powers(reference).steady;
     const double artefact =
         wholes.empty() ? view.artefact
@@ -171,10 +236,14 @@ class Recovery {
         seen, view,
         text(options.max_samples ? "" : "The default ",
              "max_samples=", whole(std::min(budget_, cap_of(options))),
-             " leaves no room for the next step, of ", whole(samples), " samples,"));
+             allowance() < 1
+                 ? " is spent"
+                 : text(" leaves no room for the next step, of ", whole(samples), " samples")));
   }
 
  private:
+  [[nodiscard]] bool values_repeat() const { return ledger_ && survey.kind != NoiseKind::random; }
+
   /// An array's default leaves room for the dense FFT, if memory does.
   [[nodiscard]] double cap_of(const Goal& goal) const {
     const double modes = std::min(as_real(goal.sparsity.value_or(0)), band.size());
@@ -200,6 +269,7 @@ class Recovery {
   }
 
   std::optional<GridHasher> hasher_;
+  std::optional<Ledger> ledger_;
   double memory_;
   double cap_;
   double budget_;

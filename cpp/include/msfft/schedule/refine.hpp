@@ -47,7 +47,7 @@ class Refiner {
       polish();
       again = true;
     }
-    if (view_.has_census() && run_.fit.samples() < view_.census.bins) run_.recentre();
+    if (view_.has_census() && run_.fit.evidence() < view_.census.bins) run_.recentre();
     return paid;
   }
 
@@ -62,7 +62,8 @@ class Refiner {
       // errors.
       const bool hurry = thrifty && !view_.rounding && view_.resolved && view_.targets == 0;
       const double step =
-          refit(run_.fit, view_.background(), hurry ? 10 * view_.census.floor / polished_ : 0);
+          refit(run_.fit, view_.background(), hurry ? 10 * view_.census.floor / polished_ : 0,
+                run_.trusts_growth());
       run_.reassess();
       const bool finished = view_.resolved && view_.targets == 0;
       if (!finished && peel_all().changed) {
@@ -101,7 +102,9 @@ class Refiner {
     // Modes that stand well above the noise are cheap to read, and reading is the safer way.
     const bool done = view_.resolved && (view_.targets == 0 || view_.rounding ||
                                          view_.census.peaks[view_.targets / 2] > view_.noise / 2);
-    if (done || !run_.prices.affords(NeighbourSearch::effort) || run_.fit.rounds().size() < 2)
+    const bool growing = run_.trusts_growth() && run_.spent() < run_.points_for_growth();
+    if (done || growing || !run_.prices.affords(NeighbourSearch::effort) ||
+        run_.fit.rounds().size() < 2)
       return false;
     connected_ = connected_ || neighbours_.promising(view_.census.largest);
     // The spectrum of a smooth function grows from the origin, so there is a place to start even

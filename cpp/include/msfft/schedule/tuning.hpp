@@ -2,6 +2,11 @@
 // against the number of rounds. None bears on whether a success is true: see measure/standards.hpp.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
+
+#include "msfft/grow/effort.hpp"
+
 namespace msfft::detail {
 namespace tuning {
 
@@ -35,11 +40,69 @@ inline constexpr double patience_if_spilling = 0x1p13;   ///< ...that reaches ou
 inline constexpr double patience_if_connected = 0x1p14;  ///< ...that decays from mode to mode;
 inline constexpr double patience = 0x1p18;               ///< ...of any other kind.
 
+/// The seconds that a value costs unless the caller says.
+inline constexpr double usual_cost = 1e-4;
+/// For growth: in a first trial, where only accuracy counts, and on given points.
+inline constexpr Effort trial_effort{200, 200, 300, 300, true};
+inline constexpr Effort full_effort{4000, 2500, 600, 24000};
+inline constexpr Effort given_effort{10000, 2500, 600, 24000};
+/// Rounds take about this many times the samples of growth, so its arithmetic may cost as much: for
+/// a goal that a census has to confirm in any case, and for one that growth can meet alone.
+inline constexpr double saving = 4;
+inline constexpr double saving_for_an_error = 20;
+/// With more points for each unknown than this, testing neighbours on rounds does as well.
+inline constexpr double points_for_a_column = 8;
+/// Growth follows modes to this many times the band, so that they do not pass for noise.
+inline constexpr Int spill = 2;
+/// A trial with these log odds is tested at fresh points, and taken up if it beats the mean there
+/// by so many deviations. The next trial waits for this factor on the samples.
+inline constexpr double evidence = 7;
+inline constexpr double confirmation = 1.5;
+inline constexpr double retry = 1.5;
+/// A budget up to this has no points to spare for probes that a fit does not need.
+inline constexpr double small_budget = 2000;
+/// A band up to this size is solved outright if the budget is hardly larger.
+inline constexpr double small_band = 0x1p14;
+/// Off a grid, a band that is solved outright becomes so many modes at most.
+inline constexpr double largest_band = 0x1p16;
+/// Growth leads while the squared error falls at least as this power of the samples.
+inline constexpr double least_slope = 0.3;
+/// The size of a batch of scattered points: the least, and the share of a budget that the last has.
+inline constexpr double least_batch = 48;
+inline constexpr double last_batch = 0.12;
+/// A test is expected to bound the squared error at this many times its true size.
+inline constexpr double margin = 1.25;
+/// The most fits that a run makes only to test its error, under a budget and without one.
+inline constexpr size_t folds_for_a_budget = 4;
+inline constexpr size_t folds = 2;
+/// The most that the errors of coefficients are widened by, in power, where tests show more error.
+inline constexpr double most_optimism = 25;
+/// While a census cannot resolve what is left, a sample in a round is worth this many for growth.
+inline constexpr double round_worth = 0.25;
+/// A round is worth its samples if a few peaks hold this share of what growth has left.
+inline constexpr double stray_share = 0.15;
+
+/// The points, two square matrices, and a sheet of columns.
+inline double bytes_for_growth(double points, double dim, double columns) {
+  return points * (8 * dim + 150) + 1.25 * columns * (2 * 1.25 * columns + 1024) * 8;
+}
+
 }  // namespace tuning
 
 /// What follows from the price of a sample. An array is a function whose samples are nearly free.
 struct Prices {
-  double sample;
+  double sample;    ///< Nanoseconds, as the rounds reckon them.
+  double cost = 0;  ///< Seconds, as the caller does.
+
+  /// A fit takes arithmetic for each point that grows as the square of its columns. With these,
+  /// that is a few times the point's cost, which is what the samples that it saves would cost.
+  [[nodiscard]] Effort effort() const {
+    const double share = std::sqrt(cost / tuning::usual_cost) / 2;
+    const Effort& full = tuning::full_effort;
+    const auto scaled = [&](double size) { return size * std::min(1.0, share); };
+    return {scaled(full.columns), scaled(full.soft_columns), full.tests,
+            std::max(full.tests, scaled(full.widest))};
+  }
 
   /// Whether arithmetic of this many nanoseconds for each sample is the lesser cost.
   [[nodiscard]] bool affords(double nanoseconds) const { return nanoseconds < sample; }

@@ -24,6 +24,10 @@ class Fit {
 
   /// See signature_overlap, which the last refit took.
   double overlap = 0;
+  /// The points that the grown modes were fitted to.
+  double grown_samples = 0;
+  /// Scattered points that the modes have not seen, and that stand in for a census. May be null.
+  Round* held_out = nullptr;
 
   Modes& modes() { return modes_; }
   [[nodiscard]] const Modes& modes() const { return modes_; }
@@ -36,6 +40,8 @@ class Fit {
   /// The samples in rounds(), and the nanoseconds it takes to subtract a mode from them.
   [[nodiscard]] double samples() const { return samples_; }
   [[nodiscard]] double work() const { return work_; }
+
+  [[nodiscard]] double evidence() const { return std::max(samples_, grown_samples); }
 
   /// Subtracts from these rounds what they have missed.
   void catch_up(const std::vector<Round*>& rounds) const {
@@ -70,10 +76,11 @@ class Fit {
     rounds_.push_back(&round);
   }
 
-  void set_census(Round& round) {
+  void set_census(Round* round) {
     if (census_ != nullptr) census_->subtracted = coefficients();
-    follow(round);
-    census_ = &round;
+    if (round != nullptr) follow(*round);
+    census_ = round;
+    held_out = nullptr;
   }
 
   /// Changes coefficients, and every round with them.

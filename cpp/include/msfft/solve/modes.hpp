@@ -18,6 +18,7 @@ struct Mode {
   size_t origin = 0;    ///< The round that proposed it.
   int withdrawals = 0;
   bool inside = true;  ///< Within the band. Others are subtracted, but never returned.
+  bool grown = false;  ///< The coefficient is from a joint fit to scattered points.
   double reach = 0;    ///< The largest |w_j|.
 
   [[nodiscard]] bool live() const { return coefficient != Complex{}; }

@@ -42,6 +42,7 @@ inline std::optional<Complex> take_reading(Mode& mode, Complex amount, double va
     if (mode.withdrawals >= max_withdrawals || (mode.withdrawals > 0 && mode.origin == origin))
       return std::nullopt;
     mode.origin = origin;
+    mode.grown = false;
     mode.variance = variance;
     ++peeled.added;
     return amount;

@@ -127,8 +127,9 @@ inline double signature_overlap(const Fit& fit, const std::vector<size_t>& live)
 }
 
 /// One Gauss-Seidel sweep, which also withdraws modes that the rounds do not bear out. Modes with a
-/// variance under `spared` stay as they are. Returns the largest step, in standard errors.
-inline double refit(Fit& fit, Background background, double spared) {
+/// variance under `spared` stay as they are, and on request the grown ones. Returns the largest
+/// step, in standard errors.
+inline double refit(Fit& fit, Background background, double spared, bool spare_grown = false) {
   if (fit.rounds().empty()) return 0;
   // Long signatures are nearly orthogonal, so several modes can take their steps at once.
   constexpr size_t long_signature = 256;
@@ -136,9 +137,11 @@ inline double refit(Fit& fit, Background background, double spared) {
   for (const Round* round : fit.rounds()) batch = round->rows() < long_signature ? 1 : batch;
   Modes& modes = fit.modes();
   std::vector<size_t> live = modes.varying();
+  const auto held = [&](size_t i) { return modes[i].grown && spare_grown; };
+  live.erase(std::remove_if(live.begin(), live.end(), held), live.end());
   fit.overlap = signature_overlap(fit, live);
   live.insert(live.begin(), Modes::constant);  // first, so that the others allow for its step
-  const auto precise = [&](size_t i) { return modes[i].variance < spared; };
+  const auto precise = [&](size_t i) { return modes[i].variance < spared || held(i); };
   live.erase(std::remove_if(live.begin(), live.end(), precise), live.end());
   std::vector<Estimator> estimators(batch);
   std::vector<Estimate> estimates(batch);
@@ -188,6 +191,7 @@ inline double refit(Fit& fit, Background background, double spared) {
       mode.coefficient += step.amount;
       mode.variance = step.variance;
       mode.support = step.support;
+      mode.grown = false;
       changes.push_back({live[first + k], step.amount});
     }
     run(subtract, fit.rounds().size() * parts);

@@ -49,7 +49,7 @@ inline Residuals residuals(const Round& round, size_t r, const Fit& fit) {
   Residuals row;
   if (round.is(Layout::points)) {
     for (size_t k = 0; k < round.rows(); ++k) row.values.push_back(round.bin(0)[k]);
-  } else if (!round.values().empty()) {
+  } else if (round.is_direct()) {
     row.values = direct_residuals(round, r, fit);
   } else {
     row.values = round.row(r);

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "msfft/code/decipher.hpp"
-#include "msfft/store/round.hpp"
+#include "msfft/store/probes.hpp"
 
 namespace msfft::detail {
 
@@ -52,7 +52,10 @@ inline RoundPlan plan_behind(const Design& design, const Band& band, const Band&
     std::vector<Point> points;
     points.reserve(design.rows());
     for (size_t r = 0; r < design.rows(); ++r) points.push_back(point_at(design, r));
-    return RoundPlan::of_points(band, std::move(points));
+    const bool scattered = are_scattered(points, band);
+    RoundPlan plan = RoundPlan::of_points(band, std::move(points));
+    plan.scattered = scattered;
+    return plan;
   }
   Point base = design.base;
   Hash hash = hash_behind(design, band, window, base);

@@ -39,6 +39,17 @@ inline bool is_near(const Point& a, const Point& b, const Band& band) {
   return moved > 0 && !across_seam(a, b);
 }
 
+/// Whether most points have nothing to do with the one before.
+inline bool are_scattered(const std::vector<Point>& points, const Band& band) {
+  size_t related = 0;
+  for (size_t k = 1; k < points.size(); ++k) {
+    const Point& last = points[k - 1];
+    related +=
+        last == points[k] || is_near(last, points[k], band) || across_seam(last, points[k]) ? 1 : 0;
+  }
+  return 4 * related < points.size();
+}
+
 /// Nothing unless the points are segments; else whether those are fine enough for this band.
 inline std::optional<bool> segments_fit(const std::vector<Point>& points, const Band& band) {
   if (band.grid() || points.size() != segment_count * segment_length) return std::nullopt;

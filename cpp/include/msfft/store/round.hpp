@@ -35,6 +35,8 @@ struct RoundPlan {
   double tolerance = 0;
   /// The hash can separate any two frequencies, which a small subgroup of a grid cannot.
   bool thorough = true;
+  /// They are single points that lie anywhere, each once.
+  bool scattered = false;
 
   static RoundPlan of_points(const Band& band, std::vector<Point> points) {
     return {Layout::points, Hash::point(band), Point(band.dim()), nullptr, 0, std::move(points)};
@@ -85,6 +87,9 @@ class Round {
         failed_(std::move(answer.failed)),
         values_(answer.values, answer.values + (keep_values ? count() : 0)),
         changed_(bins(), 1) {
+    for (size_t j = 0; plan_.scattered && j < plan_.base.size(); ++j) {
+      for (const Point& point : plan_.checks) by_axis_.push_back(point[j]);
+    }
     links_.reserve(plan_.checks.size());
     for (size_t k = 0; k < plan_.checks.size(); ++k) links_.push_back(link_of(plan_.checks, k));
   }
@@ -115,6 +120,10 @@ class Round {
   }
   /// The values of f; empty unless they were kept.
   [[nodiscard]] const std::vector<Complex>& values() const { return values_; }
+  /// Whether single samples have their residuals without an inverse DFT.
+  [[nodiscard]] bool is_direct() const {
+    return is(Layout::points) || (hash().windowed() && !values_.empty());
+  }
   /// The bins of a census that hold modes other than the constant, and what those put there.
   [[nodiscard]] const std::vector<std::pair<size_t, Complex>>& model() const { return model_; }
   /// Whether a single point is the same as the one before it.
@@ -129,6 +138,13 @@ class Round {
   Row signature(const Int* w, Phasors& phasors) const {
     const size_t dim = plan_.base.size();
     Turn* phases = phasors.phases(rows_);
+    if (plan_.scattered) {  // most entries of a grown mode are zero
+      std::fill_n(phases, rows_, 0);
+      for (size_t j = 0; j < dim; ++j) {
+        if (w[j] != 0) add_multiple(phases, w[j], &by_axis_[j * rows_], rows_);
+      }
+      return phasors.evaluate(0);
+    }
     std::fill_n(phases, plan_.references, 0);
     if (plan_.code) plan_.code->phases(w, phases + plan_.references);
     phases += rows_ - plan_.checks.size();
@@ -260,6 +276,7 @@ class Round {
   std::vector<std::pair<size_t, Complex>> model_;
   std::vector<std::uint32_t> places_;  // of each bin in model_, from one
   std::vector<Link> links_;
+  std::vector<Turn> by_axis_;  // the coordinates of scattered points
   std::vector<std::uint8_t> changed_;
   std::vector<std::uint8_t> remembered_;
   Buffer<double> signatures_;

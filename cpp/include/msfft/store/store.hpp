@@ -23,10 +23,12 @@ class Store {
 
   /// A sample takes 16 bytes, in the spectrum. Single points keep their values too, for the survey,
   /// and so does a window on a function, which folds several samples onto each cell.
-  Round& add(RoundPlan plan, Answer answer, Complex centre, Team& team) {
-    const bool keep_values = plan.layout == Layout::points || (plan.hash.windowed() && !fixed_);
-    bytes_ += plan.cost() * (keep_values ? 2 : 1) * sizeof(Complex) +
-              as_real(plan.checks.size() * plan.base.size() * sizeof(Turn));
+  /// Others keep them on request.
+  Round& add(RoundPlan plan, Answer answer, Complex centre, Team& team, bool keep_values = false) {
+    keep_values |= plan.layout == Layout::points || (plan.hash.windowed() && !fixed_);
+    bytes_ +=
+        plan.cost() * (keep_values ? 2 : 1) * sizeof(Complex) +
+        as_real(plan.checks.size() * plan.base.size() * sizeof(Turn) * (plan.scattered ? 2 : 1));
     rounds_.push_back(
         std::make_unique<Round>(std::move(plan), std::move(answer), centre, keep_values, team));
     return *rounds_.back();

@@ -22,6 +22,13 @@ inline constexpr double infinity = std::numeric_limits<double>::infinity();
 inline double square(double x) { return x * x; }
 inline double power_of(Complex z) { return square(z.real()) + square(z.imag()); }
 
+/// The largest mode that rounding errors can fake in values of this power and relative precision.
+/// `phase_power` is sum_j |a_j|^2 |w_j|^2, since the error of a phase grows with the frequency.
+inline double rounding_amplitude(double power, double phase_power, double precision = 0) {
+  const double relative = std::max(0x1p-46, precision);
+  return std::sqrt(square(relative) * power + square(2 * pi * 0x1p-52) * phase_power);
+}
+
 /// The remainder in [0, m).
 inline Int modulo(Int a, Int m) {
   if ((m & (m - 1)) == 0) return a & (m - 1);

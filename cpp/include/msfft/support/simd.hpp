@@ -67,6 +67,11 @@ inline Turn dot(const Int* w, const Turn* shift, size_t dim) {
   return sum;
 }
 
+/// y += a x, modulo one.
+inline void add_multiple(Turn* __restrict y, Int a, const Turn* __restrict x, size_t size) {
+  for (size_t i = 0; i < size; ++i) y[i] += static_cast<Turn>(a) * x[i];
+}
+
 /// 1 / n! with the signs of the sine and cosine series.
 constexpr std::array<double, 17> taylor_terms() {
   std::array<double, 17> terms{1};

@@ -41,12 +41,26 @@ inline double median(const std::vector<double>& values) {
   return some.empty() ? 0 : quantile(some, 0.5);
 }
 
+/// Summed about the first value, so that equal values give just that.
+inline Complex mean_of(const std::vector<Complex>& values) {
+  Complex sum;
+  for (const Complex value : values) sum += value - values.front();
+  return values.empty() ? sum : values.front() + sum / as_real(values.size());
+}
+
 inline double variance_of(const std::vector<Complex>& values) {
   const double n = std::max(1.0, as_real(values.size()));
-  const Complex mean = std::accumulate(values.begin(), values.end(), Complex{}) / n;
+  const Complex mean = mean_of(values);
   double squares = 0;
   for (const Complex value : values) squares += power_of(value - mean);
   return squares / n;
+}
+
+/// The mean of the real parts over its standard error; zero if they are too few to have one.
+inline double deviations_from_zero(const std::vector<Complex>& values) {
+  const double variance = variance_of(values);
+  return variance > 0 ? mean_of(values).real() * std::sqrt(as_real(values.size() - 1) / variance)
+                      : 0;
 }
 
 /// The mean of the powers that are noise. It holds while a fifth of the bins are empty.
