@@ -29,11 +29,21 @@ class Case:
         shape = count, self.dim
         return rng.integers(self.bandwidth, size=shape) if self.grid else rng.random(shape)
 
+    def _fresh(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        x = self.points(np.random.default_rng(12345), count)
+        return x, self.f(x)
+
+    def variance(self, count: int = 20_000) -> float:
+        return self._fresh(count)[1].var()
+
+    def scale(self, count: int = 20_000) -> float:
+        y = self._fresh(count)[1]
+        return np.sqrt(np.mean(y**2)) if self.over_norm else y.std()
+
     def error(self, model: Function, count: int = 20_000) -> float:
         """Return a model's relative RMS error at fresh points."""
-        y = self.f(x := self.points(np.random.default_rng(12345), count))
-        scale = np.sqrt(np.mean(y**2)) if self.over_norm else y.std()
-        return np.sqrt(np.mean(abs(model(x) - y) ** 2)) / scale
+        x, y = self._fresh(count)
+        return np.sqrt(np.mean(abs(model(x) - y) ** 2)) / self.scale(count)
 
 
 def _shifted(f: Function, dim: int, seed: int) -> Function:

@@ -6,6 +6,9 @@ import os
 
 SECTIONS = (
     "machine",
+    "budgets",
+    "goals",
+    "fitting",
     "rivals",
     "samples",
     "sweep",

@@ -58,7 +58,7 @@ class CompactTape(LatticeTape):
 
 def time_outside(tape: Tape, repeats: int = 5, **options: Any) -> tuple[float, msfft.Result]:
     """Return the time of a recovery outside its oracle, and its result."""
-    options = {"rng": 0, "threads": 1} | options
+    options = {"rng": 0, "threads": 1, "cost": 0} | options
 
     def run() -> msfft.Result:
         tape.position = 0

@@ -20,7 +20,7 @@ def run() -> str:
         for goal, value in GOALS if f.dim < 1000 else GOALS[::2]:
             with warnings.catch_warnings(action="ignore", category=msfft.RecoveryWarning):
                 results = [
-                    msfft.recover(f, f.dim, f.bandwidth, rng=seed, **{goal: value})
+                    msfft.recover(f, f.dim, f.bandwidth, cost=0, rng=seed, **{goal: value})
                     for seed in SEEDS
                 ]
             worst = max(results, key=lambda result: true_error(f, result))

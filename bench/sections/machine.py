@@ -11,7 +11,15 @@ import msfft
 
 def run() -> str:
     processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    packages = ("numpy", "scipy", "pyfftw", "sparse-transform", "pennylane")
+    packages = (
+        "numpy",
+        "scipy",
+        "pyfftw",
+        "sparse-transform",
+        "scikit-learn",
+        "shapiq",
+        "pennylane",
+    )
     return (
         f"{processor[1] if processor else platform.machine()}, {len(os.sched_getaffinity(0))} "
         f"cores, Linux, Python {platform.python_version()}, msfft's {msfft.simd} build; "

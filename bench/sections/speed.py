@@ -58,7 +58,7 @@ def scalar_overhead() -> float:
         for answer in answers:
             f(answer)
 
-    options = {"vectorized": False, "rng": 0, "threads": 1}
+    options = {"vectorized": False, "rng": 0, "threads": 1, "cost": 0}
     msfft.recover(record, 10, 20, **options)
     whole = seconds(lambda: msfft.recover(player(), 10, 20, **options))
     return 1e6 * (whole - seconds(calls_alone)) / len(answers)

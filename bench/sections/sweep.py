@@ -2,25 +2,30 @@
 
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from types import ModuleType
 
 import irregular
 import problems
 from report import table
 
-FIRST_SEED = 400_000
-SEEDS = {problems: 3200, irregular: 4000}
+FIRST_SEED = 500_000
+# The seeds of each kind: for lattice rounds alone, and with growth, which takes far longer.
+SEEDS = {problems: (3080, 120), irregular: (3920, 80)}
 
 
-def outcomes(family: ModuleType, pool: ProcessPoolExecutor) -> dict[str, Counter[str]]:
-    seeds = range(FIRST_SEED, FIRST_SEED + SEEDS[family])
+def outcomes(
+    family: ModuleType, growth: bool, pool: ProcessPoolExecutor
+) -> dict[str, Counter[str]]:
+    first = FIRST_SEED + growth * SEEDS[family][0]
+    seeds = range(first, first + SEEDS[family][growth])
     return {
-        kind: Counter(pool.map(family.judge, [kind] * len(seeds), seeds, chunksize=20))
+        kind: Counter(pool.map(partial(family.judge, kind, growth=growth), seeds, chunksize=5))
         for kind in family.KINDS
     }
 
 
-def planted_table(counts: dict[str, Counter[str]]) -> str:
+def planted_rows(counts: dict[str, Counter[str]], cost: str) -> list[list[object]]:
     rows = []
     for fits in (True, False):
         kinds = [kind for kind in counts if problems.make(kind, 0).fits == fits]
@@ -29,6 +34,7 @@ def planted_table(counts: dict[str, Counter[str]]) -> str:
         rows.append(
             [
                 f"{len(kinds)} kinds that {'fit' if fits else 'break'} the model",
+                cost,
                 total.total(),
                 f"{total['exact']:,} ({total['exact'] / total.total():.2%})",
                 total["failed"] + total["refused"],
@@ -37,17 +43,27 @@ def planted_table(counts: dict[str, Counter[str]]) -> str:
                 ", ".join(f"{kind} {n}" for kind, n in misses.items() if n) or "none",
             ]
         )
-    header = ["planted modes", "runs", "exact", "no success", "imprecise", "false success"]
-    return table([*header, "misses"], rows)
-
-
-def irregular_table(counts: dict[str, Counter[str]]) -> str:
-    columns = ("true", "refused", "hidden", "missed", "refuted")
-    rows = [[kind, c.total(), *(c[name] for name in columns)] for kind, c in counts.items()]
-    return table(["not sparse", "runs", "true success", "no success", *columns[2:]], rows)
+    return rows
 
 
 def run() -> str:
+    columns = ("true", "refused", "hidden", "missed", "refuted")
+    planted, others = [], []
     with ProcessPoolExecutor() as pool:
-        planted, others = outcomes(problems, pool), outcomes(irregular, pool)
-    return planted_table(planted) + "\n\n" + irregular_table(others)
+        for growth, cost in ((False, "0"), (True, "1e-4")):
+            planted += planted_rows(outcomes(problems, growth, pool), cost)
+            others += [
+                [kind, cost, counts.total(), *(counts[name] for name in columns)]
+                for kind, counts in outcomes(irregular, growth, pool).items()
+            ]
+    header = [
+        "planted modes",
+        "`cost`",
+        "runs",
+        "exact",
+        "no success",
+        "imprecise",
+        "false success",
+    ]
+    other_header = ["not sparse", "`cost`", "runs", "true success", "no success", *columns[2:]]
+    return table([*header, "misses"], planted) + "\n\n" + table(other_header, others)

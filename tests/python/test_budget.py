@@ -51,6 +51,7 @@ def distinct(counted):
     ],
     ids=["B-spline", "Sobol's G", "boosting", "forest", "network", "digits"],
 )
+@pytest.mark.long
 def test_accuracy(make, budget, error):
     case = make(0)
     result = solve(case, max_samples=budget)
@@ -76,6 +77,7 @@ def test_a_hundred_samples_of_pure_noise_give_the_mean():
         assert result.mean == pytest.approx(3, abs=0.35)
 
 
+@pytest.mark.long
 def test_more_is_not_worse():
     errors = [
         np.median([WAVE.error(solve(WAVE, max_samples=n, rng=s), 2000) for s in range(3)])
@@ -132,6 +134,7 @@ def test_a_linear_function_of_thirty_bits(seed):
     [lambda z: z[:, :8].all(axis=1), lambda z: z[:, :9].sum(axis=1) > 4],
     ids=["and", "majority"],
 )
+@pytest.mark.long
 def test_boolean_functions_of_a_few_bits_among_forty(f, seed):
     result = msfft.recover(f, **BITS, rng=seed)
     z = np.pad(MASKS, ((0, 0), (0, 30)))
@@ -166,6 +169,7 @@ def test_a_smooth_function_plus_a_stray_mode(goal):
 @pytest.mark.parametrize(
     ("case", "budget"), [(WAVE, 30), (WAVE, 150), (kernels(0), 200), (sobol_g(0), 150)]
 )
+@pytest.mark.long
 def test_an_error_costs_little_more_than_the_budget_that_gives_it(case, budget):
     error = np.median([case.error(solve(case, max_samples=budget, rng=s), 4000) for s in range(3)])
     results = [solve(case, r2=1 - error**2, rng=s) for s in range(3)]
@@ -191,6 +195,7 @@ def test_r2_holds_on_the_other_paths(options):
     assert case.error(result) ** 2 <= 0.001
 
 
+@pytest.mark.long
 def test_the_residual_r2_and_stderr_are_calibrated():
     f, ratios, scores = poisson_product(), [], []
     case = Case(f, 12, 21)

@@ -175,6 +175,7 @@ def test_a_change_on_part_of_the_domain_is_refused_if_a_checked_point_lies_there
 
 @pytest.mark.filterwarnings("ignore::msfft.RecoveryWarning")
 @pytest.mark.parametrize("kind", ["one draw a call", "outliers", "heavy tails"])
+@pytest.mark.long
 def test_odd_noise_is_no_change(tmp_path, kind):
     _, exact = planted_sum()
     rng = np.random.default_rng(0)

@@ -47,6 +47,7 @@ def test_a_slice_of_the_sweep(kind, growth, count):
     ids=["clipped at 4", "clipped at 5", "rare event"],
 )
 @pytest.mark.parametrize("means", [{"max_samples": 10_000, "cost": 0}, {"max_samples": 450}])
+@pytest.mark.long
 def test_no_success_contradicts_a_sample(f, options, means):
     for seed in range(25):
         counted = Counted(f)
@@ -73,6 +74,7 @@ def test_one_point_that_repeats_its_odd_value_refutes_the_modes_wherever_it_lies
         assert not result.success
 
 
+@pytest.mark.long
 def test_a_rare_event_ends_with_a_true_status():
     def f(x):
         return x[:, 0] + x[:, 1] + 4 * x[:, 2:10].all(1)
@@ -85,6 +87,7 @@ def test_a_rare_event_ends_with_a_true_status():
         assert abs(result(x) - f(x)).max() < 1e-10
 
 
+@pytest.mark.long
 def test_tol_holds_where_few_points_carry_the_error():
     def f(x):
         return (x[:, :12] * np.linspace(1, 2, 12)).max(1)
@@ -92,11 +95,12 @@ def test_tol_holds_where_few_points_carry_the_error():
     x = np.random.default_rng(0).integers(2, size=(4096, 40))
     x[:, :12] = np.arange(4096)[:, None] >> np.arange(12) & 1
     for seed in range(6):
-        result = msfft.recover(f, **BITS, tol=0.01, rng=seed)
+        result = msfft.recover(f, **BITS, tol=0.01, cost=0 if seed > 1 else None, rng=seed)
         assert result.success
         assert relative_error(result, f, x) <= 0.01
 
 
+@pytest.mark.long
 def test_what_repeats_is_not_noise_under_tol():
     rng = np.random.default_rng(0)
     inner, outer = rng.normal(0, 0.5, (24, 16)), rng.normal(0, 0.5, 16)
@@ -187,10 +191,12 @@ def test_an_offset_a_scale_and_the_order_of_the_axes_change_nothing_else(kind, s
     assert varying(permuted) == pytest.approx(moved, abs=1e-9 + plain.noise / 2)
 
 
+@pytest.mark.long
 def test_stderr_holds_on_a_heavy_tailed_residual():
     shares = []
     for seed in range(5):
-        result = msfft.recover(lambda x: abs(4 * x - 2).prod(1), 10, 32, tol=0.5, rng=seed)
+        options = {"tol": 0.5, "cost": 0 if seed else None, "rng": seed}
+        result = msfft.recover(lambda x: abs(4 * x - 2).prod(1), 10, 32, **options)
         w = result.frequencies
         exact = np.where(w == 0, 1, w % 2 * 4 / np.pi**2 / np.maximum(w * w, 1)).prod(1)
         shares.append(np.mean(abs(result.coefficients - exact) < 2 * result.stderr))

@@ -97,6 +97,7 @@ def test_noise_is_measured_and_a_wrong_value_is_named(given):
 @pytest.mark.parametrize(
     "options", [{}, {"grid": True}, {"method": "paper", "sparsity": 30, "noise": 0.1}]
 )
+@pytest.mark.long
 def test_max_samples_is_a_hard_cap_and_nfev_counts_every_point(options):
     statuses = set()
     for cap in np.geomspace(1, 40_000, 40).astype(int):
@@ -121,6 +122,7 @@ def test_a_frequency_that_is_no_integer_is_named():
     assert "not integers" in result.message
 
 
+@pytest.mark.long
 def test_the_sidebands_of_a_frequency_near_an_integer_are_no_success():
     exact = direct_sum(np.array([[3.12, 1, 0, 0, -4, 2, 0, 5]]), np.ones(1))
     rng = np.random.default_rng(0)
@@ -153,12 +155,14 @@ def test_a_conjugate_pair_that_cancels_in_one_census_is_not_missed():
     assert all(len(msfft.recover(Hiding(), 4, 25, rng=seed)) == 2 for seed in range(30))
 
 
+@pytest.mark.long
 def test_a_bump_on_a_flat_function_is_not_taken_for_zero():
     def f(x):  # 0.4% of the volume
         return np.maximum(0, 1 - 100 * ((x - 0.5) ** 2).sum(axis=1))
 
     assert all(
-        len(msfft.recover(f, 3, 32, sparsity=1, min_amplitude=1e-3, rng=seed)) for seed in range(5)
+        len(msfft.recover(f, 3, 32, sparsity=1, min_amplitude=1e-3, cost=cost, rng=seed))
+        for seed, cost in enumerate([0, None, 0, 0, 0])
     )
 
 

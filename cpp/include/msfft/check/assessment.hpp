@@ -173,6 +173,8 @@ inline void assess_modes(Assessment& view, const Evidence& seen) {
   const double wanted = least_returned(goal, view);
   const bool welcome = !goal.min_amplitude && !goal.paper && (!view.resolved || approximates(goal));
 
+  // Where only the error counts, a mode that growth has shrunk helps even if it may not be there.
+  const bool helpful = welcome || (goal.max_samples && !goal.min_amplitude);
   const double drift = square(seen.audit.offset);
   view.signal_power = view.signal_variance = view.census.total;
   view.inside.reserve(live.size());
@@ -191,8 +193,8 @@ inline void assess_modes(Assessment& view, const Evidence& seen) {
     const bool wanted_here = constant
                                  ? size >= wanted || seconds_constant(view.census, modes[i], large)
                                  : large || supported;
-    // Growth keeps a mode that may not be there only if it lowers the error, shrunk as it is.
-    const bool shrunk = modes[i].grown && !goal.min_amplitude && !constant;
+
+    const bool shrunk = modes[i].grown && helpful && !constant;
     const bool kept = size > view.artefact / 2 && (shrunk || (significant && wanted_here));
     const bool ranked = modes[i].inside && view.inside.size() < seen.sparsity();
     view.signal_power += power;

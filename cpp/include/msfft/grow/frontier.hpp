@@ -28,7 +28,13 @@ class Frontier {
     list_parents();
     step_along_axes(near / 2);
     attach_letters(near - std::min(near, found_.size()) / 2);
-    spell_short_words(wide);
+    // A word may have nothing to do with the known ones, so a long search goes by degree alone too.
+    const size_t blind = wide > short_search ? wide / 2 : 0;
+    spell_short_words(wide - blind, 0.5);
+    for (Ranked& ranked : letters_)
+      ranked.share = 1 / square(as_real(Basis::degree(ranked.letter)));
+    if (blind > 0) sort_letters();
+    if (blind > 0) spell_short_words(blind, 2);
 
     return std::move(found_);
   }
@@ -64,6 +70,10 @@ class Frontier {
     for (size_t j = 0; j < basis_->dim(); ++j) {
       for (Int k = 1; k <= std::min(basis_->top(j), reach); ++k) list(basis_->of_degree(j, k));
     }
+    sort_letters();
+  }
+
+  void sort_letters() {
     std::stable_sort(letters_.begin(), letters_.end(),
                      [](const Ranked& a, const Ranked& b) { return a.share > b.share; });
   }
@@ -136,8 +146,7 @@ class Frontier {
 
   /// All sets of letters, by the sum of their prices. A set leads to the one with the next letter
   /// added, and to the one with that in place of its last, so each is met once.
-  void spell_short_words(size_t count) {
-    constexpr double least_price = 0.5;
+  void spell_short_words(size_t count, double least_price) {
     if (letters_.empty()) return;
     struct Node {
       size_t stem;
@@ -181,6 +190,7 @@ class Frontier {
 
   /// A longer word has too many neighbours, and is most likely a stray mode that has none.
   static constexpr size_t longest_parent = 16;
+  static constexpr size_t short_search = 1000;
 
   const Basis* basis_;
   const Profile* profile_;

@@ -1,9 +1,5 @@
 // Least squares that grows. Each pass tests the words near those it has, learns from all tests how
 // large to expect each coefficient, keeps the words that lower the error, and solves again.
-//
-// A coefficient's prior is a mixture, which a ridge and a pull stand in for: those that give it the
-// same mean and variance (expectation propagation). The degrees of freedom then allow for the words
-// having been chosen, and so the estimate of the error is not flattered much.
 #pragma once
 
 #include <algorithm>
@@ -18,6 +14,7 @@
 #include "msfft/grow/frontier.hpp"
 #include "msfft/grow/prior.hpp"
 #include "msfft/grow/system.hpp"
+#include "msfft/grow/weighing.hpp"
 #include "msfft/support/statistics.hpp"
 
 namespace msfft::detail {
@@ -88,25 +85,6 @@ class Growth {
   }
 
  private:
-  /// A score that noise gives a word once in twenty million.
-  static constexpr double certain = 30;
-  using Parts = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, 2, 2>;
-
-  /// A word's penalty, and what the points say of it without that.
-  struct Term {
-    double ridge = 0;
-    Parts pull;
-    Parts estimate;
-    double information = 0;  ///< The points that the estimate rests on, in effect.
-    double score = 0;
-    double lost = 0;
-    double doubt = 0;
-    double unseen_freedom = 0;  ///< What the ridge cannot express.
-
-    /// The squared error that it removes, in units of an estimate's.
-    [[nodiscard]] double gain() const { return square(1 - lost) * score; }
-  };
-
   [[nodiscard]] double count() const { return as_real(system_.rows().count); }
   /// A small fit can afford to wait longer for a slow gain, and to work for a smaller one.
   [[nodiscard]] int patience(const Effort& effort) const {
@@ -153,7 +131,7 @@ class Growth {
     inverse_ = system_.solve(ridge, pull);
     measure(ridge);
     for (size_t t = 0; t < terms_.size(); ++t) {
-      Term& term = terms_[t];
+      Weighing& term = terms_[t];
       const Index first = system_.first(t);
       const Index width = system_.width(t);
       const double precision = 1 / inverse_.segment(first, width).mean();
@@ -198,7 +176,7 @@ class Growth {
     misfit_ = sum / system_.weight();
     freedom_ = as_real(ridge.size()) - ridge.dot(inverse_);
     double unseen = 0;
-    for (const Term& term : terms_) unseen += term.unseen_freedom;
+    for (const Weighing& term : terms_) unseen += term.unseen_freedom;
     const double spare = std::max(count() - freedom_, 1e-3);
     const double inflation = count() / std::max(spare - unseen, spare / 2);
     // The noise of a mean of copies is the less, by its weight.
@@ -228,9 +206,9 @@ class Growth {
     const Index outputs = system_.units().outputs;
     work_ += as_real(words.size()) * (4000 + count() / 3);
     terms_.reserve(terms_.size() + words.size());
-    std::vector<double> typical;
+
     for (size_t t = 0; t < words.size(); ++t) {
-      Term& term = terms_.emplace_back();
+      Weighing& term = terms_.emplace_back();
       const Index width = as_index(basis_->width(words[t]));
       term.information = spare_information();
       term.estimate.resize(width, outputs);
@@ -241,15 +219,6 @@ class Growth {
         if (width > 1) term.estimate(1, k) = sum.imag();
       }
       term.score = term.estimate.squaredNorm() * term.information / noise_;
-      typical.push_back(term.score / as_real(term.estimate.size()));
-    }
-    // Where points cluster, the known words explain most of any other, and leave it less to rest
-    // on. Then all scores run low, and noise alone would give them a median of a half or more.
-    const double share = std::max(4 * median(typical), 1e-6);
-    for (size_t t = terms_.size() - words.size(); share < 1 && t < terms_.size(); ++t) {
-      terms_[t].information *= share;
-      terms_[t].estimate /= share;
-      terms_[t].score /= share;
     }
   }
 
@@ -283,26 +252,31 @@ class Growth {
       for (size_t k = 0; k < members.size(); ++k) {
         terms_[members[k]].lost = beliefs.lost[as_index(k)];
         terms_[members[k]].doubt = beliefs.doubt[as_index(k)];
+        terms_[members[k]].typical = beliefs.typical[as_index(k)];
       }
     }
   }
 
   /// The terms to go on with, by falling gain: all but those that together would lower the error by
-  /// a hundredth or so, with no more newcomers than the next solution can sort out.
+  /// next to nothing, with no more newcomers than the next solution can sort out.
   [[nodiscard]] std::vector<size_t> choose(const Effort& effort) const {
+    constexpr double negligible = 0.02;  // of the error
+    constexpr double loyalty = 1.5;      // on a known word's gain, since a new one costs more work
+    constexpr double fullest = 0.9;      // degrees of freedom a point
     const size_t known = system_.words().size();
     const double outside = outside_power();
     const double all = (error_ + outside) * spare_information() / noise_;
     std::vector<std::pair<double, size_t>> ranked;
     for (size_t t = 1; t < terms_.size(); ++t)
       ranked.emplace_back(
-          -terms_[t].gain() / as_real(terms_[t].estimate.rows()) * (t < known ? 1.5 : 1), t);
+          -terms_[t].gain() / as_real(terms_[t].estimate.rows()) * (t < known ? loyalty : 1), t);
     std::sort(ranked.begin(), ranked.end());
     double neglected = 0;
     while (!ranked.empty()) {
-      const Term& term = terms_[ranked.back().second];
+      const Weighing& term = terms_[ranked.back().second];
       neglected += term.gain();
-      if (neglected > 0.02 * all || (term.score > certain && outside < error_ / 4)) break;
+      if (neglected > negligible * all || (term.score > certain_score && outside < error_ / 4))
+        break;
       ranked.pop_back();
     }
     double newcomers = std::min(8 + 0.5 * as_real(system_.columns()), count() / 4 + 2);
@@ -311,10 +285,10 @@ class Growth {
     double freedom = 1;
     std::vector<size_t> chosen;
     for (const auto& [gain, t] : ranked) {
-      const Term& term = terms_[t];
+      const Weighing& term = terms_[t];
       const double width = as_real(term.estimate.rows());
-      if (columns + width > (term.score > certain ? effort.columns : soft)) continue;
-      if (t >= known && (newcomers <= 0 || freedom + width > 0.9 * count())) continue;
+      if (columns + width > (term.score > certain_score ? effort.columns : soft)) continue;
+      if (t >= known && (newcomers <= 0 || freedom + width > fullest * count())) continue;
       newcomers -= t >= known ? width : 0;
       columns += width;
       freedom += width * std::min(1.0, 1 - term.lost + term.doubt);
@@ -323,14 +297,32 @@ class Growth {
     return chosen;
   }
 
-  /// Sets the penalty that gives a term its posterior mean and variance.
-  static void penalise(Term& term) {
-    double held =
-        std::max(term.lost - term.doubt, 0.2 * term.lost);  // 1 - variance / the estimate's
-    term.unseen_freedom = (held - term.lost + term.doubt) * as_real(term.estimate.rows());
-    held = std::min(held, 1 - 1e-6);
-    term.ridge = term.information * held / (1 - held);
-    term.pull = (held - term.lost) * term.information / (1 - held) * term.estimate;
+  /// Where points cluster, the known words can nearly stand in for any other of low degree. Its
+  /// correlation with the residual is then tiny however much it would help, which only a solution
+  /// shows. So the most plausible words each get one.
+  void give_chances(const std::vector<Word>& tested, const Effort& effort,
+                    std::vector<size_t>& chosen) {
+    const size_t known = system_.words().size();
+    constexpr double generosity = 30;  // on the variance that such a word starts with
+    std::vector<double> information;
+    for (size_t t = 1; t < known; ++t) information.push_back(terms_[t].information);
+    if (known < 4 || median(information) > spare_information() / 5) return;
+    std::vector<std::pair<double, size_t>> ranked;
+    const std::unordered_set<size_t> taken(chosen.begin(), chosen.end());
+    for (size_t t = known; t < terms_.size(); ++t) {
+      double size = 0;
+      for (const Letter letter : tested[t - known]) size += 1 + as_real(Basis::degree(letter));
+      if (taken.count(t) == 0) ranked.emplace_back(size - std::log(terms_[t].typical) / 2, t);
+    }
+    std::sort(ranked.begin(), ranked.end());
+    const double room = std::min(effort.soft_columns, count()) / 2 - as_real(chosen.size());
+    for (size_t k = 0; k < ranked.size() && as_real(k) < std::min(room, as_real(known + 8) / 2);
+         ++k) {
+      Weighing& term = terms_[ranked[k].second];
+      term.lost = 1 / (1 + generosity * (1 + term.typical));
+      term.doubt = 0;
+      chosen.push_back(ranked[k].second);
+    }
   }
 
   void step(const Effort& effort, double wide) {
@@ -349,9 +341,11 @@ class Growth {
     std::vector<bool> keep(known);
     keep[0] = true;
     std::vector<Word> added;
-    std::vector<Term> newcomers;
-    for (const size_t t : choose(effort)) {
-      penalise(terms_[t]);
+    std::vector<Weighing> newcomers;
+    std::vector<size_t> chosen = choose(effort);
+    give_chances(tested, effort, chosen);
+    for (const size_t t : chosen) {
+      terms_[t].penalise();
       if (t < known) {
         keep[t] = true;
       } else {
@@ -370,19 +364,19 @@ class Growth {
     std::vector<bool> keep(terms_.size());
     double gain = 0;
     for (size_t t = 0; t < terms_.size(); ++t) {
-      keep[t] = t == 0 || terms_[t].score > certain;
+      keep[t] = t == 0 || terms_[t].score > certain_score;
       gain += keep[t] ? 0 : terms_[t].gain();
     }
-    has_doubts_ = gain > std::min(certain, 0.1 * count()) && !is_exact();
+    has_doubts_ = gain > std::min(certain_score, 0.1 * count()) && !is_exact();
     if (has_doubts_) return;
-    for (Term& term : terms_) term = {};
+    for (Weighing& term : terms_) term = {};
     restrict_to(keep);
   }
 
   const Basis* basis_;
   Team* team_;
   System system_;
-  std::vector<Term> terms_{1};
+  std::vector<Weighing> terms_{1};
   std::array<Prior, 3> priors_{Prior(true), Prior(false), Prior(false)};
   std::unordered_set<Turn> aliases_;  // words that the points cannot tell from known ones
   Vector inverse_;

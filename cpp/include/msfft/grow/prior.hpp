@@ -22,8 +22,9 @@ struct Readings {
 };
 
 struct Beliefs {
-  Numbers lost;   ///< The share by which an estimate is shrunk.
-  Numbers doubt;  ///< What not knowing the factor adds to the variance, over the estimate's.
+  Numbers lost;     ///< The share by which an estimate is shrunk.
+  Numbers doubt;    ///< What not knowing the factor adds to the variance, over the estimate's.
+  Numbers typical;  ///< The variance that the regression gives, in the same unit.
 };
 
 class Prior {
@@ -95,7 +96,7 @@ class Prior {
     constexpr Index piece = 1024;
     const Index count = readings.score.size();
     Sums all;
-    all.beliefs = {Numbers(count), Numbers(count)};
+    all.beliefs = {Numbers(count), Numbers(count), Numbers(count)};
     std::vector<Sums> parts(static_cast<size_t>((count + piece - 1) / piece));
     team.for_each(parts.size(), 100 * piece, [&](size_t begin, size_t end) {
       for (size_t k = begin; k < end; ++k) {
@@ -152,6 +153,7 @@ class Prior {
       curvature += share * (1 - lost.col(k)).square() * parts / 2;
     }
     beliefs.lost.segment(first, count) = mean;
+    beliefs.typical.segment(first, count) = ratio;
     beliefs.doubt.segment(first, count) = (second - mean.square()).max(0.0) * score / parts;
     sums.gradient.noalias() = x.transpose() * slope.matrix();
     add_inner_products(sums.information, x, curvature.matrix().asDiagonal() * x);

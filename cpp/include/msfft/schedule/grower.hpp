@@ -75,7 +75,10 @@ class Grower {
       checked_ = regrowth_.points();
       if (auto plan = census(std::max(tuning::least_census, checked_ / 8))) return plan;
     }
-    if (eager_ && adopted() && !run_.has_strays() && !is_sparse()) return lead_with(next_batch());
+    // A census that confirms tol would take more points than a test does.
+    const bool close = view_.meets_tol && run_.spent() < standard::census_for_tol;
+    if ((eager_ || close) && adopted() && !run_.has_strays() && !is_sparse())
+      return lead_with(next_batch());
     // Scattered points make the better trial. They cost nothing on a grid whose judge asks for such
     // points anyway, and next to nothing beside the census that tol would need.
     if ((run_.band.has_many_subgroups() || approximates(run_.options)) &&
@@ -275,6 +278,7 @@ class Grower {
         run_.validation.power() < (1 - standard::least_explained) * run_.sampler.variance();
     if (adopted()) optimism_ = optimism(run_.validation);
     if (solved()) last_error_ = run_.validation.power();
+    tested_ = std::min(infinity, run_.validation.power());
     Round* last = run_.fit.held_out;
     Effort work = effort();
     work.hasty =
@@ -296,7 +300,8 @@ class Grower {
     }
     // The errors of a small fit fall in leaps, and the rest of a small budget buys no round.
     const bool rough = regrowth_.error() > run_.sampler.variance() / 100;
-    const bool early = (predicted && rough && run_.spent() < tuning::small_budget / 2) ||
+    const bool early = (predicted && (rough || shortfall() < tuning::distant) &&
+                        run_.spent() < tuning::small_budget / 2) ||
                        run_.allowance() < tuning::shortest_run;
     take_up((gains() && explains) || behind || regrowth_.exact() || early);
     if (behind) run_.hold_out(*last);
@@ -322,7 +327,7 @@ class Grower {
     eager_ = (leads || run_.options.max_samples) && !needs_a_census();
     // An error that falls slowly may be that of modes which have no neighbours.
     const bool suspect = slope_ < 1 && regrowth_.points() > 2 * checked_ && !regrowth_.exact() &&
-                         shortfall() > tuning::margin && run_.allowance() > tuning::shortest_run;
+                         shortfall() > tuning::distant && run_.allowance() > tuning::shortest_run;
     set_leading(leads && eager_ && !suspect);
   }
 
@@ -376,15 +381,20 @@ class Grower {
 
   /// The probes that find a jump across the period are of no use to a fit, or to one that is done.
   [[nodiscard]] bool survey_is_due() const {
-    return run_.spent() > tuning::shortest_run / 2 && run_.budget() > tuning::small_budget &&
-           shortfall() > 5 && !regrowth_.exact() && !solved();
+    // A jump leaves a spectrum that decays slowly.
+    const double wait =
+        slope_ < tuning::slope_of_a_jump ? tuning::shortest_run / 2 : tuning::small_budget;
+    return run_.spent() > wait && run_.budget() > tuning::small_budget &&
+           shortfall() > tuning::distant && !regrowth_.exact() && !solved();
   }
 
   /// The error that the next test should show, over the one that tol or r2 allows.
   [[nodiscard]] double shortfall() const {
     if (!approximates(run_.options) || !adopted()) return infinity;
     const double outside = regrowth_.error_in_band() - regrowth_.error();
-    return (tuning::margin * optimism_ * regrowth_.error() + outside) /
+    const double error =
+        std::min(optimism_ * regrowth_.error(), view_.has_census() ? view_.census.total : tested_);
+    return (tuning::bound * error + outside) /
            allowed_power(run_.options, run_.sampler.power(), run_.sampler.variance());
   }
 
@@ -456,8 +466,9 @@ class Grower {
   double checked_ = tuning::least_batch;  // the points when a census last looked for strays
   double last_error_ = infinity;
   double last_points_ = 1;
-  double slope_ = 1;       // of the log error against the log of the points
-  double optimism_ = 1.3;  // the squared error at fresh points over the fit's own estimate
+  double tested_ = infinity;  // the squared error in the last test
+  double slope_ = 1;          // of the log error against the log of the points
+  double optimism_ = 1.3;     // the squared error at fresh points over the fit's own estimate
 };
 
 }  // namespace msfft::detail

@@ -67,11 +67,16 @@ inline constexpr double small_band = 0x1p14;
 inline constexpr double largest_band = 0x1p16;
 /// Growth leads while the squared error falls at least as this power of the samples.
 inline constexpr double least_slope = 0.3;
+/// If it falls faster than this power, f has no jump.
+inline constexpr double slope_of_a_jump = 1.7;
 /// The size of a batch of scattered points: the least, and the share of a budget that the last has.
 inline constexpr double least_batch = 48;
 inline constexpr double last_batch = 0.12;
-/// A test is expected to bound the squared error at this many times its true size.
+/// A test is expected to bound the squared error at this many times its true size. It is worth
+/// taking if that bound is within `margin` of the goal, which is `distant` from that factor on.
+inline constexpr double bound = 1.5;
 inline constexpr double margin = 1.25;
+inline constexpr double distant = 5;
 /// The most fits that a run makes only to test its error, under a budget and without one.
 inline constexpr size_t folds_for_a_budget = 4;
 inline constexpr size_t folds = 2;
