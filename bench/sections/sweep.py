@@ -11,7 +11,7 @@ from report import table
 
 FIRST_SEED = 500_000
 # The seeds of each kind: for lattice rounds alone, and with growth, which takes far longer.
-SEEDS = {problems: (3080, 120), irregular: (3920, 80)}
+SEEDS = {problems: (1500, 100), irregular: (1900, 100)}
 
 
 def outcomes(

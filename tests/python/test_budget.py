@@ -115,6 +115,14 @@ def test_a_band_that_the_budget_determines_is_solved_outright(dim, bandwidth, bu
     assert result.success == (budget > bandwidth**dim)
 
 
+@pytest.mark.parametrize("options", [{"cost": 0}, {"method": "paper", "sparsity": 3, "noise": 0.1}])
+def test_rounds_measure_the_noise_even_if_the_budget_is_the_size_of_the_band(options):
+    truth = random_signal(3, 20, 3, noise=0.1, rng=0)
+    result = msfft.recover(truth, 3, 20, max_samples=8000, rng=0, **options)
+    assert result.success
+    assert is_exact(result, truth)
+
+
 def test_a_mode_outside_a_band_that_is_solved_outright_is_no_success():
     truth = random_signal(2, 7, 49, rng=0)
     fail(lambda x: truth(x) + 0.01 * np.cos(2 * np.pi * 9 * x[:, 0]), 2, 7, max_samples=200, rng=0)

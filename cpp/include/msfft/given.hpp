@@ -19,8 +19,8 @@ inline void validate_given(size_t count, const Options& options) {
           "unset for a fit to given points");
   const double points = as_real(count);
   const double dim = as_real(options.bandwidth.size());
-  const double columns = std::min(
-      {tuning::given_effort.columns, 2 * points + 20, 2 * Band(options.bandwidth, true).size()});
+  const double columns = std::min({tuning::given_effort.soft_columns, 2 * points + 20,
+                                   2 * Band(options.bandwidth, true).size()});
   const double bytes = tuning::bytes_for_growth(points, dim, columns);
   if (bytes <= memory_limit(options)) return;
   throw TooLarge(text("x has ", count, " points of ", options.bandwidth.size(),

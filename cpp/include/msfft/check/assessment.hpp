@@ -164,6 +164,15 @@ inline bool seconds_constant(const Census& census, const Mode& constant, bool la
          square(score) * census.total;
 }
 
+/// The census vouches only for `large` modes; a small one needs two rounds behind it. Where only
+/// the error counts, a mode that growth has shrunk helps even if it may not be there.
+inline bool is_worth_returning(const Mode& mode, bool significant, bool large, const Goal& goal,
+                               const Assessment& view) {
+  const bool welcome = !goal.min_amplitude && !goal.paper && (!view.resolved || approximates(goal));
+  if (mode.grown && (welcome || (goal.max_samples && !goal.min_amplitude))) return true;
+  return significant && (large || (welcome && mode.support > square(standard::deviations)));
+}
+
 /// Sorts the modes that are significant and worth returning into inside and outside.
 inline void assess_modes(Assessment& view, const Evidence& seen) {
   const Modes& modes = seen.fit.modes();
@@ -171,10 +180,6 @@ inline void assess_modes(Assessment& view, const Evidence& seen) {
   std::vector<size_t> live = modes.live();
   if (goal.sparsity) modes.sort_by_magnitude(live);
   const double wanted = least_returned(goal, view);
-  const bool welcome = !goal.min_amplitude && !goal.paper && (!view.resolved || approximates(goal));
-
-  // Where only the error counts, a mode that growth has shrunk helps even if it may not be there.
-  const bool helpful = welcome || (goal.max_samples && !goal.min_amplitude);
   const double drift = square(seen.audit.offset);
   view.signal_power = view.signal_variance = view.census.total;
   view.inside.reserve(live.size());
@@ -185,17 +190,12 @@ inline void assess_modes(Assessment& view, const Evidence& seen) {
     const double error =
         std::sqrt(error_variance(i, seen.fit, constant ? view.census.total : view.census.floor) +
                   (constant ? drift : 0));
-    // The census vouches only for large modes; a small one needs two rounds behind it.
     const bool large = size + standard::significance * error >= wanted;
-    const bool supported = welcome && modes[i].support > square(standard::deviations);
     const bool significant = size > standard::significance * error || (goal.paper && !constant);
-
-    const bool wanted_here = constant
-                                 ? size >= wanted || seconds_constant(view.census, modes[i], large)
-                                 : large || supported;
-
-    const bool shrunk = modes[i].grown && helpful && !constant;
-    const bool kept = size > view.artefact / 2 && (shrunk || (significant && wanted_here));
+    const bool kept = size > view.artefact / 2 &&
+                      (constant ? significant && (size >= wanted ||
+                                                  seconds_constant(view.census, modes[i], large))
+                                : is_worth_returning(modes[i], significant, large, goal, view));
     const bool ranked = modes[i].inside && view.inside.size() < seen.sparsity();
     view.signal_power += power;
     view.omitted_power += kept && ranked ? 0 : power;

@@ -167,7 +167,9 @@ class Judge {
   [[nodiscard]] double pairs_wanted() const {
     const double budget = as_real(seen_.sampler.count()) + room_;
     const double size = seen_.band.size();
-    const double spare = budget < size ? infinity : (budget - size) / (seen_.band.grid() ? 1 : 4);
+    const bool outright = size <= std::min(budget, standard::small_band) && !goal_.paper &&
+                          (goal_.cost.value_or(0) > 0 || budget < standard::shortest_run);
+    const double spare = outright ? (budget - size) / (seen_.band.grid() ? 1 : 4) : infinity;
     return std::floor(std::min({standard::pairs, std::ceil(budget / standard::samples_for_a_pair),
                                 budget / 4, spare, seen_.band.grid() ? size : infinity}));
   }

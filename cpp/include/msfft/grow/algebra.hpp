@@ -5,8 +5,6 @@
 #include <Eigen/Cholesky>
 #include <Eigen/Core>
 #include <algorithm>
-#include <atomic>
-#include <vector>
 
 #include "msfft/support/numbers.hpp"
 #include "msfft/support/team.hpp"
@@ -16,7 +14,7 @@ namespace msfft::detail {
 using Matrix = Eigen::MatrixXd;
 using Vector = Eigen::VectorXd;
 using Numbers = Eigen::ArrayXd;
-using Index = Eigen::Index;
+using Eigen::Index;
 using MatrixView = Eigen::Ref<Matrix>;
 using ConstMatrixView = Eigen::Ref<const Matrix>;
 

@@ -206,7 +206,6 @@ class Growth {
     const Index outputs = system_.units().outputs;
     work_ += as_real(words.size()) * (4000 + count() / 3);
     terms_.reserve(terms_.size() + words.size());
-
     for (size_t t = 0; t < words.size(); ++t) {
       Weighing& term = terms_.emplace_back();
       const Index width = as_index(basis_->width(words[t]));

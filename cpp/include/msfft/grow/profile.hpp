@@ -26,7 +26,7 @@ class Profile {
         log_floor_(std::log(floor)),
         axes_(basis.dim()) {
     for (size_t t = 1; t < words.size(); ++t) {
-      by_word_[basis.hash(words[t]).key()] = {powers_[t], std::log(powers_[t] + floor)};
+      by_word_[basis.hash(words[t]).key()] = std::log(powers_[t] + floor);
       for (const Letter letter : words[t]) {
         const auto [place, added] = by_letter_.try_emplace(basis.hash(letter).key(), 0);
         if (added) letters_.push_back(letter);
@@ -34,7 +34,7 @@ class Profile {
         axes_[letter.axis] += powers_[t];
       }
     }
-    by_word_[0] = {1, 0};
+    by_word_[0] = 0;
   }
 
   [[nodiscard]] const std::vector<Word>& words() const { return *words_; }
@@ -80,14 +80,9 @@ class Profile {
   }
 
  private:
-  struct Known {
-    double power;
-    double logarithm;
-  };
-
   [[nodiscard]] double log_power(WordHash word) const {
     const auto found = by_word_.find(word.key());
-    return found == by_word_.end() ? log_floor_ : found->second.logarithm;
+    return found == by_word_.end() ? log_floor_ : found->second;
   }
 
   const Basis* basis_;
@@ -95,7 +90,7 @@ class Profile {
   std::vector<double> powers_;
   double floor_;
   double log_floor_;
-  std::unordered_map<Turn, Known> by_word_;
+  std::unordered_map<Turn, double> by_word_;  // logarithms
   std::unordered_map<Turn, double> by_letter_;
   std::vector<Letter> letters_;
   std::vector<double> axes_;

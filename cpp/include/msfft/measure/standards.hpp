@@ -66,6 +66,11 @@ inline constexpr double ranking = 1.0 / 30;
 inline constexpr double witness_margin = 1.3;
 inline constexpr double second_look = 1.4;
 
+/// No run that meets these standards by lattice rounds is shorter.
+inline constexpr double shortest_run = 400;
+/// A band up to this size is solved outright if the budget is hardly larger.
+inline constexpr double small_band = 0x1p14;
+
 /// More modes an axis than this would only trace a jump across the period.
 inline constexpr double modes_for_a_jump = 16;
 

@@ -117,7 +117,7 @@ class AdaptiveMethod {
           {tuning::first_census, run_.fit.grown_samples / 10,
            last != nullptr ? std::min(as_real(last->bins()), run_.fit.grown_samples / 2) : 0});
       const double first = run_.prices.thrifty() ? whiteness_census(run_.seen) : least;
-      return {first, infinity, std::max(first, tuning::shortest_run), false};
+      return {first, infinity, std::max(first, standard::shortest_run), false};
     }
     if (verdict.need == Need::samples) return {verdict.size, infinity, verdict.size};
     if (verdict.need == Need::census) {

@@ -24,7 +24,8 @@ class GivenFit {
         data_(std::move(data)),
         units_(units_of(data_)),
         basis_(band_, 1, options.max_order, units_.outputs == 1),
-        failed_(failed) {
+        failed_(failed),
+        memory_(memory_limit(options)) {
     count_ = std::accumulate(data_.copies.begin(), data_.copies.end(), 0.0);
     const double scatter = std::accumulate(data_.scatter.begin(), data_.scatter.end(), 0.0);
     data_.weighted = scatter > 0;
@@ -91,7 +92,12 @@ class GivenFit {
 
   void grow(const std::vector<size_t>& rows) {
     growth_->add_rows(rows);
-    growth_->grow(tuning::given_effort, {});
+    Effort effort = tuning::given_effort;
+    while (effort.columns > effort.soft_columns &&
+           tuning::bytes_for_growth(as_real(data_.size()), as_real(data_.dim), effort.columns) >
+               memory_)
+      effort.columns *= 0.9;
+    growth_->grow(effort, {});
     cut_short_ = options_.sparsity && keep_largest(static_cast<size_t>(*options_.sparsity), false);
   }
 
@@ -197,6 +203,7 @@ class GivenFit {
   Basis basis_;
   std::unique_ptr<Growth> growth_;
   Int failed_;
+  double memory_;
   double count_ = 0;  // of the values, and of them:
   Complex mean_;
   double variance_ = 0;

@@ -66,7 +66,7 @@ class Grower {
     if (is_urgent(verdict)) return std::nullopt;
     const bool survey = verdict.probe.has_value();
     if (auto whole = outright(leading() ? next_batch() : 0)) return whole;
-    if (run_.budget() < tuning::shortest_run) return lead_with(next_batch());
+    if (run_.budget() < standard::shortest_run) return lead_with(next_batch());
     if (purpose_ == Purpose::test)
       return scatter(approximates(run_.options) ? standard::held_out : tuning::least_batch);
     if (survey && adopted() && survey_is_due()) return std::nullopt;
@@ -291,7 +291,7 @@ class Grower {
             : run_.validation.worst() * std::min(1.0, regrowth_.error_in_band() / last_error_);
     const bool explains =
         predicted ? regrowth_.evidence() > tuning::evidence : !misleads(run_.validation);
-    if (!predicted && !explains && run_.allowance() >= tuning::shortest_run) {
+    if (!predicted && !explains && run_.allowance() >= standard::shortest_run) {
       regrowth_.retract();
       source_ = Source::rounds;
       set_leading(eager_ = false);
@@ -302,7 +302,7 @@ class Grower {
     const bool rough = regrowth_.error() > run_.sampler.variance() / 100;
     const bool early = (predicted && (rough || shortfall() < tuning::distant) &&
                         run_.spent() < tuning::small_budget / 2) ||
-                       run_.allowance() < tuning::shortest_run;
+                       run_.allowance() < standard::shortest_run;
     take_up((gains() && explains) || behind || regrowth_.exact() || early);
     if (behind) run_.hold_out(*last);
     return true;
@@ -327,7 +327,7 @@ class Grower {
     eager_ = (leads || run_.options.max_samples) && !needs_a_census();
     // An error that falls slowly may be that of modes which have no neighbours.
     const bool suspect = slope_ < 1 && regrowth_.points() > 2 * checked_ && !regrowth_.exact() &&
-                         shortfall() > tuning::distant && run_.allowance() > tuning::shortest_run;
+                         shortfall() > tuning::distant && run_.allowance() > standard::shortest_run;
     set_leading(leads && eager_ && !suspect);
   }
 
@@ -348,7 +348,7 @@ class Grower {
     regrowth_.reseed = true;
     // Noise is for a census to judge, if there is room for one.
     set_leading(run_.survey.kind != NoiseKind::random ||
-                run_.allowance() < 2 * tuning::shortest_run);
+                run_.allowance() < 2 * standard::shortest_run);
     tried_ = run_.spent();
   }
 
@@ -383,7 +383,7 @@ class Grower {
   [[nodiscard]] bool survey_is_due() const {
     // A jump leaves a spectrum that decays slowly.
     const double wait =
-        slope_ < tuning::slope_of_a_jump ? tuning::shortest_run / 2 : tuning::small_budget;
+        slope_ < tuning::slope_of_a_jump ? standard::shortest_run / 2 : tuning::small_budget;
     return run_.spent() > wait && run_.budget() > tuning::small_budget &&
            shortfall() > tuning::distant && !regrowth_.exact() && !solved();
   }

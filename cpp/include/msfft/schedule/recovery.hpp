@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <memory>
 #include <optional>
 #include <tuple>
 #include <utility>
@@ -31,7 +32,8 @@ class Recovery {
         cap_(cap_of(settings)),
         budget_(cap_) {
     if (band.grid()) hasher_.emplace(band);
-    if (band.grid() && grows() && band.size() <= Ledger::largest_grid) ledger_.emplace(band);
+    if (band.grid() && grows() && band.size() <= Ledger::largest_grid)
+      ledger_ = std::make_unique<Ledger>(band);
   }
   Recovery(const Recovery&) = delete;
   Recovery& operator=(const Recovery&) = delete;
@@ -79,7 +81,8 @@ class Recovery {
 
   /// Whether growth takes part. A budget too small for any round has nothing else.
   [[nodiscard]] bool grows() const {
-    return !options.paper && !store.fixed() && (prices.cost > 0 || budget_ < tuning::shortest_run);
+    return !options.paper && !store.fixed() &&
+           (prices.cost > 0 || budget_ < standard::shortest_run);
   }
   [[nodiscard]] double points_for_growth() const {
     const Effort effort = options.max_samples ? tuning::full_effort : prices.effort();
@@ -269,7 +272,7 @@ class Recovery {
   }
 
   std::optional<GridHasher> hasher_;
-  std::optional<Ledger> ledger_;
+  std::unique_ptr<Ledger> ledger_;
   double memory_;
   double cap_;
   double budget_;

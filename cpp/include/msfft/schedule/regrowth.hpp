@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <memory>
 #include <numeric>
-#include <optional>
 #include <utility>
 #include <vector>
 
@@ -51,7 +50,8 @@ class Regrowth {
     if (!growth_ || units.outputs != growth_->system().units().outputs ||
         std::abs(std::log(square(units.scale) / unit())) > 2) {
       growth_.reset();
-      basis_.emplace(run_.band, tuning::spill, run_.options.max_order, units.outputs == 1);
+      basis_ = std::make_unique<Basis>(run_.band, tuning::spill, run_.options.max_order,
+                                       units.outputs == 1);
       growth_ = std::make_unique<Growth>(*basis_, data_, units, run_.team);
     }
     std::vector<size_t> rows(data_.size() - growth_->system().rows().count);
@@ -213,7 +213,7 @@ class Regrowth {
       const size_t known = data_.size();
       const size_t index = data_.add(point_at(design, i).data(), round.values()[i]);
       if (index == known &&
-          (round.is(Layout::census) || round.plan().scattered || known < standard::pairs))
+          (round.is(Layout::census) || round.plan().scattered || as_real(known) < standard::pairs))
         fair_.push_back(index);
       if (i % 256 == 0) run_.team.poll();
     }
@@ -221,7 +221,7 @@ class Regrowth {
 
   Recovery& run_;
   Dataset data_;
-  std::optional<Basis> basis_;
+  std::unique_ptr<Basis> basis_;
   std::unique_ptr<Growth> growth_;
   std::vector<const Round*> seen_;
   std::vector<size_t> fair_;  // the points that lie anywhere

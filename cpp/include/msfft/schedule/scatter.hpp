@@ -48,14 +48,14 @@ inline bool whole_band_pays(const Recovery& run, double step) {
       (!band.grid() && band.size() > tuning::largest_band))
     return false;
   const bool modest = approximates(run.options);
-  const bool small = band.size() <= tuning::small_band;
+  const bool small = band.size() <= standard::small_band;
   // A budget that just covers a small band was meant for it. A large one may be a mere cap.
   const bool meant = run.options.max_samples && (small || run.view.has_census());
-  const double spare = band.grid() && small && !modest ? cost : tuning::shortest_run / 2;
+  const double spare = band.grid() && small && !modest ? cost : standard::shortest_run / 2;
   if (meant && cost + std::max(step, spare) > run.allowance()) return true;
   // What any other way to a success would take. Off a grid, noise needs censuses all the same.
   const double usual =
-      band.has_many_subgroups() ? standard::scattered_points(0) : tuning::shortest_run / 2;
+      band.has_many_subgroups() ? standard::scattered_points(0) : standard::shortest_run / 2;
   const bool settles = band.grid() || run.survey.kind != NoiseKind::random;
   return (!modest && settles && cost <= usual) || run.spent() + step >= std::max(cost, band.size());
 }

@@ -21,8 +21,6 @@ inline constexpr double bytes_in_census = 256;
 /// A smaller first census would know its floor too roughly, and a later one be no witness.
 inline constexpr double first_census = 61;
 inline constexpr double least_census = 127;
-/// No run that samples sparsely is shorter.
-inline constexpr double shortest_run = 400;
 /// The share of the rounds' samples that a sharper census is expected to save.
 inline constexpr double census_saving = 0.15;
 /// The factor between one census and a sharper one, and one that only takes a second look.
@@ -61,8 +59,6 @@ inline constexpr double confirmation = 1.5;
 inline constexpr double retry = 1.5;
 /// A budget up to this has no points to spare for probes that a fit does not need.
 inline constexpr double small_budget = 2000;
-/// A band up to this size is solved outright if the budget is hardly larger.
-inline constexpr double small_band = 0x1p14;
 /// Off a grid, a band that is solved outright becomes so many modes at most.
 inline constexpr double largest_band = 0x1p16;
 /// Growth leads while the squared error falls at least as this power of the samples.
