@@ -166,7 +166,7 @@ inline bool seconds_constant(const Census& census, const Mode& constant, bool la
 
 /// The census vouches only for `large` modes; a small one needs two rounds behind it. Where only
 /// the error counts, a mode that growth has shrunk helps even if it may not be there.
-inline bool is_worth_returning(const Mode& mode, bool significant, bool large, const Goal& goal,
+inline bool is_worth_returning(const Mode& mode, bool significant, bool large, const Options& goal,
                                const Assessment& view) {
   const bool welcome = !goal.min_amplitude && !goal.paper && (!view.resolved || approximates(goal));
   if (mode.grown && (welcome || (goal.max_samples && !goal.min_amplitude))) return true;
