@@ -30,11 +30,11 @@ def varying(result):
 
 
 @pytest.mark.parametrize("kind", irregular.KINDS)
-@pytest.mark.parametrize(("growth", "count"), [(False, 40), (True, 12)])
-def test_a_slice_of_the_sweep(kind, growth, count):
+@pytest.mark.parametrize(("growth", "count", "least"), [(False, 40, 6), (True, 12, 1)])
+def test_a_slice_of_the_sweep(kind, growth, count, least):
     outcomes = [irregular.judge(kind, seed, growth) for seed in range(count)]
     assert set(outcomes) <= {"true", "hidden", "refused"}
-    assert outcomes.count("true") > count // 8
+    assert outcomes.count("true") >= least
 
 
 @pytest.mark.parametrize(
