@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import resource
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
 
 import msfft
 from budgeted import Case, spline
 from functions import poisson_product
+from memory import isolated, status
 from report import table
 from timing import seconds
 
@@ -35,24 +34,22 @@ def against_lstsq() -> list[list[str]]:
     ]
 
 
-def fit_cost(count: int, dim: int) -> tuple[float, float, int]:
-    """Return the seconds, the bytes beyond the data and the modes of a fit to noisy masks."""
+def fit_cost(count: int, dim: int) -> tuple[float, float]:
+    """Return the seconds, and the MB beyond the data, of a fit to noisy masks."""
     rng = np.random.default_rng(0)
     x = np.empty((count, dim))
     for row in x:
         row[:] = rng.integers(2, size=dim)
     y = x[:, :100] @ rng.normal(size=100) + (x[:, :50] * x[:, 50:100]) @ rng.normal(size=50)
     y += rng.normal(0, 0.1, count)
-    before, results = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, []
-    time = seconds(lambda: results.append(msfft.fit(x, y, 2, grid=True, rng=0, threads=1)), 1)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return time, 1024.0 * (peak - before), len(results[0])
+    before = status("VmRSS")
+    time = seconds(lambda: msfft.fit(x, y, 2, grid=True, rng=0, threads=1), 1)
+    return time, status("VmHWM") - before
 
 
 def growth_with_points() -> list[list[str]]:
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        small, large = pool.map(fit_cost, (10_000, 100_000), (1000, 1000))
-    name = f"100,000 points of 1,000 variables ({large[0]:.0f} s, {large[1] / 1e6:.0f} MB) / 10,000"
+    small, large = (isolated(fit_cost, count, 1000) for count in (10_000, 100_000))
+    name = f"100,000 points of 1,000 variables ({large[0]:.0f} s, {large[1]:.0f} MB) / 10,000"
     return [
         [f"`fit`, time: {name}", f"{large[0] / small[0]:.1f}"],
         ["the same, memory", f"{large[1] / small[1]:.1f}"],
