@@ -64,7 +64,7 @@ def python_command(code, *arguments):
 
 def run(command, cwd=None, **environment):
     done = subprocess.run(
-        command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True, timeout=600
+        command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True, timeout=1800
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout

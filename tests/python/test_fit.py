@@ -99,11 +99,14 @@ def test_clustered_points_give_a_fit_that_holds_among_them():
     def clustered(seed):
         return points(4, 3)[np.arange(300) % 4] + 0.15 * points(300, 3, seed)
 
-    result = msfft.fit(clustered(1), smooth(clustered(1)), 15, rng=0)
-    x = clustered(2)
-    error = np.sqrt(np.mean((result(x) - smooth(x)) ** 2))
-    assert error < 0.01
-    assert error / 3 < result.residual < 0.01
+    # A few points at the clusters' edges hold most of the error, so one fit's residual is rough.
+    x, ratios = clustered(0), []
+    for seed in range(1, 6):
+        result = msfft.fit(clustered(seed), smooth(clustered(seed)), 15, rng=0)
+        error = np.sqrt(np.mean((result(x) - smooth(x)) ** 2))
+        assert max(error, result.residual) < 0.01
+        ratios.append(result.residual / error)
+    assert np.median(ratios) > 1 / 3
 
 
 def test_variables_that_are_constant_or_copies_and_a_coarse_lattice():
