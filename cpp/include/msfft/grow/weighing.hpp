@@ -19,6 +19,7 @@ struct Weighing {
   using Parts = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, 2, 2>;
 
   Parts estimate;          ///< Without the word's own penalty.
+  Parts pull;              ///< With `ridge`, the penalty.
   double information = 0;  ///< The points that the estimate rests on, in effect.
   double score = 0;        ///< The sum of its parts' squared z-scores.
 
@@ -27,7 +28,6 @@ struct Weighing {
   double typical = 0;
 
   double ridge = 0;
-  Parts pull;
   double unseen_freedom = 0;  ///< What the ridge cannot express, since it must be positive.
 
   /// The squared error that the word removes, in units of the estimate's.
