@@ -9,6 +9,8 @@ SECTIONS = (
     "budgets",
     "goals",
     "fitting",
+    "simulators",
+    "outputs",
     "rivals",
     "samples",
     "sweep",

@@ -1,8 +1,8 @@
-"""A surrogate of a diffusion problem with 10 periodic parameters, and its Sobol indices.
+"""A surrogate of a diffusion problem with 10 uncertain parameters, and its Sobol indices.
 
 On the unit square, -div(a grad u) = 1 with u = 0 on the boundary, where
 
-    a(p) = 1 + sum_k sin(2 pi x_k) psi_k(p).
+    a(p) = 1 + sum_k x_k psi_k(p),  with each x_k uniform in [-1, 1].
 
 The output is the integral of u. Pass a file name to save a picture of the result.
 """
@@ -42,23 +42,20 @@ class Diffusion:
         self.load = unit_load.assemble(basis)[free]
 
     def __call__(self, x: np.ndarray) -> float:
-        stiffness = self.mean + self.terms @ np.sin(2 * np.pi * x)
+        stiffness = self.mean + self.terms @ x
         return self.load @ solveh_banded(stiffness, self.load)
 
 
 def main() -> tuple[msfft.Result, float]:
     solve = Diffusion()
-    result = msfft.recover(solve, PARAMETERS, bandwidth=11, vectorized=False, tol=2e-5, rng=0)
+    result = msfft.recover(solve, inputs=[(-1, 1)] * PARAMETERS, vectorized=False, tol=2e-5, rng=0)
 
-    x = np.random.default_rng(1).random((500, PARAMETERS))
+    x = np.random.default_rng(1).uniform(-1, 1, (500, PARAMETERS))
     fresh = np.array([solve(point) for point in x])
     error = float(np.linalg.norm(result(x) - fresh) / np.linalg.norm(fresh))
-    indices = result.sobol()
     print(result, f"Relative error at fresh solves: {error:.1e}", sep="\n")
     print(f"Mean {result.mean:.6f}, standard deviation {result.variance**0.5:.6f}")
-    print("parameter  first order  total")
-    for k in range(PARAMETERS):
-        print(f"{k:9d}  {indices.first_order[k]:11.5f}  {indices.total_order[k]:.5f}")
+    print(result.sobol())
     return result, error
 
 

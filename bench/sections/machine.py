@@ -18,6 +18,9 @@ def run() -> str:
         "sparse-transform",
         "scikit-learn",
         "shapiq",
+        "openturns",
+        "SALib",
+        "uqtestfuns",
         "pennylane",
     )
     return (

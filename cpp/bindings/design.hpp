@@ -81,6 +81,9 @@ inline Design take_rows(const Design& design, size_t begin, size_t end) {
   for (size_t r = begin; r <= end; ++r) part.starts.push_back(design.starts[r] - first);
   part.axes.assign(design.axes.begin() + first, design.axes.begin() + last);
   part.offsets.assign(design.offsets.begin() + first, design.offsets.begin() + last);
+  if (!design.coordinates.empty())
+    part.coordinates.assign(design.coordinates.data() + begin * design.dim(),
+                            design.coordinates.data() + end * design.dim());
   return part;
 }
 
@@ -99,10 +102,11 @@ inline py::dict to_arrays(const Design& design) {
     sizes.push_back(line.size);
   }
   using py::literals::operator""_a;
-  return py::dict("grid"_a = to_array(design.grid), "generators"_a = generators,
-                  "sizes"_a = to_array(sizes), "base"_a = to_array(design.base),
-                  "starts"_a = to_array(design.starts), "axes"_a = to_array(design.axes),
-                  "offsets"_a = to_array(design.offsets));
+  return py::dict(
+      "grid"_a = to_array(design.grid), "generators"_a = generators, "sizes"_a = to_array(sizes),
+      "base"_a = to_array(design.base), "starts"_a = to_array(design.starts),
+      "axes"_a = to_array(design.axes), "offsets"_a = to_array(design.offsets),
+      "coordinates"_a = to_array(design.coordinates), "weights"_a = to_array(design.weights));
 }
 
 /// The arrays must come from to_arrays: they are not checked.
@@ -110,6 +114,10 @@ inline Design from_arrays(const py::dict& arrays) {
   Design design{to_vector<Int>(arrays["grid"]),         {},
                 to_vector<msfft::Turn>(arrays["base"]), to_vector<Int>(arrays["starts"]),
                 to_vector<Int>(arrays["axes"]),         to_vector<msfft::Turn>(arrays["offsets"])};
+  if (arrays.contains("coordinates")) {
+    design.coordinates = to_vector<double>(arrays["coordinates"]);
+    design.weights = to_vector<double>(arrays["weights"]);
+  }
   const auto generators = to_vector<Int>(arrays["generators"]);
   for (const Int size : to_vector<Int>(arrays["sizes"])) {
     const Int* generator = generators.data() + design.lines.size() * design.dim();

@@ -5,11 +5,10 @@
 #include "array.hpp"
 #include "design.hpp"
 #include "gil.hpp"
+#include "result.hpp"
 
 namespace bindings {
 namespace {
-
-using py::literals::operator""_a;
 
 /// Lets Ctrl-C through while the engine runs without the GIL.
 void check_signals() {
@@ -17,26 +16,24 @@ void check_signals() {
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
 }
 
-/// An array that takes over the vector's memory.
-template <class T>
-py::array adopt(std::vector<T>&& values) {
-  auto owner = std::make_unique<std::vector<T>>(std::move(values));
-  const py::capsule capsule(owner.get(),
-                            [](void* vector) { delete static_cast<std::vector<T>*>(vector); });
-  const std::vector<T>* owned = owner.release();
-  return Array<T>(static_cast<py::ssize_t>(owned->size()), owned->data(), capsule);
+py::list to_dicts(std::vector<msfft::Result> results) {
+  py::list dicts;
+  for (msfft::Result& result : results) dicts.append(to_dict(std::move(result)));
+  return dicts;
 }
 
-py::dict to_dict(msfft::Result result) {
-  const std::vector<size_t> shape{result.size(), result.dim};
-  return py::dict("frequencies"_a = adopt(std::move(result.frequencies)).reshape(shape),
-                  "coefficients"_a = adopt(std::move(result.coefficients)),
-                  "stderr"_a = adopt(std::move(result.standard_errors)), "nfev"_a = result.nfev,
-                  "rounds"_a = result.rounds, "status"_a = msfft::to_string(result.status),
-                  "message"_a = result.message, "residual"_a = result.residual,
-                  "noise"_a = result.noise, "detection_limit"_a = result.detection_limit,
-                  "real"_a = result.real, "dense"_a = result.dense, "nfailed"_a = result.nfailed,
-                  "r2"_a = result.r2);
+std::vector<msfft::Result> alone(msfft::Result result) {
+  std::vector<msfft::Result> results;
+  results.push_back(std::move(result));
+  return results;
+}
+
+template <class Run>
+py::list without_gil(Run&& run) {
+  std::optional<WithoutGil> released(std::in_place);
+  std::vector<msfft::Result> results = run();
+  released.reset();
+  return to_dicts(std::move(results));
 }
 
 template <class Field>
@@ -54,6 +51,18 @@ void read_goal(const py::handle& fields, msfft::Goal& goal) {
   read(fields["max_samples"], goal.max_samples);
 }
 
+/// The entry must outlive the input.
+std::optional<msfft::Input> to_input(const py::handle& entry) {
+  if (entry.is_none()) return std::nullopt;
+  msfft::Input input{entry.attr("low").cast<double>(), entry.attr("high").cast<double>()};
+  if (entry.attr("distribution").is_none()) return input;
+  input.quantiles = [entry](const std::vector<double>& shares) {
+    const WithGil gil;
+    return to_vector<double>(call_python(entry.attr("quantiles"), to_array(shares)));
+  };
+  return input;
+}
+
 /// `settings` has the names of msfft::Options. It and `observer` must outlive the options.
 msfft::Options to_options(const py::dict& settings, const py::object& observer) {
   msfft::Options options;
@@ -64,6 +73,7 @@ msfft::Options to_options(const py::dict& settings, const py::object& observer) 
     options.stored.push_back({std::make_shared<Design>(from_arrays(request["design"])),
                               to_vector<Int>(request["bandwidth"])});
   }
+  for (const py::handle entry : settings["inputs"]) options.inputs.push_back(to_input(entry));
   if (settings["omit"].cast<bool>()) options.nan_policy = msfft::NanPolicy::omit;
   read(settings["grid"], options.grid);
   read(settings["seed"], options.seed);
@@ -81,57 +91,61 @@ msfft::Options to_options(const py::dict& settings, const py::object& observer) 
   if (observer.is_none()) return options;
   options.callback = [&observer](const msfft::Progress& progress) {
     const WithGil gil;
-    const py::cpp_function partial([&] { return to_dict(progress.partial()); });
+    const py::cpp_function partial([&] {
+      return without_gil(
+          [&] { return progress.partials ? progress.partials() : alone(progress.partial()); });
+    });
     return call_python(observer, progress.nfev, progress.modes, progress.residual, partial)
         .cast<bool>();
   };
   return options;
 }
 
-template <class Run>
-py::dict without_gil(Run&& run) {
-  std::optional<WithoutGil> released(std::in_place);
-  msfft::Result result = run();
-  released.reset();
-  return to_dict(std::move(result));
-}
-
-py::dict recover(const py::object& sample, const py::dict& settings, const py::object& observer) {
+py::list recover(const py::object& sample, const py::dict& settings, const py::object& observer) {
   const msfft::Options options = to_options(settings, observer);
+  const auto outputs = settings["outputs"].cast<std::optional<size_t>>();
   // The design and the values are lent for the call: `sample` is the package's, and keeps neither.
   const auto oracle = [&](const Design& design, Complex* values) {
     const WithGil gil;
+    std::vector<size_t> shape{design.count()};
+    if (outputs) shape.push_back(*outputs);
     call_python(sample, py::cast(&design, py::return_value_policy::reference),
-                Array<Complex>(static_cast<py::ssize_t>(design.count()), values, py::none()));
+                Array<Complex>(shape, values, py::none()));
   };
-  return without_gil([&] { return msfft::recover(oracle, options); });
+  return without_gil([&] {
+    return outputs ? msfft::recover_outputs(oracle, *outputs, options)
+                   : alone(msfft::recover(oracle, options));
+  });
 }
 
-py::dict recover_array(const py::array& array, const py::dict& settings,
+py::list recover_array(const py::array& array, const py::dict& settings,
                        const py::object& observer) {
   const msfft::Options options = to_options(settings, observer);
   const msfft::ArrayView view = view_of(array);
-  return without_gil([&] { return msfft::recover_array(view, options); });
+  return without_gil([&] { return alone(msfft::recover_array(view, options)); });
 }
 
-py::dict fit(const Array<double>& points, const Array<Complex>& values, const py::dict& settings,
+py::list fit(const Array<double>& points, const Array<Complex>& values, const py::dict& settings,
              const py::object& observer) {
   const msfft::Options options = to_options(settings, observer);
-  const auto count = static_cast<size_t>(values.size());
+  const auto count = static_cast<size_t>(values.shape(0));
+  const auto outputs = static_cast<size_t>(values.shape(1));
   if (static_cast<size_t>(points.size()) != count * options.bandwidth.size())
     throw py::value_error("x must have one row for each value and one column for each axis");
-  return without_gil([&] { return msfft::fit(count, points.data(), values.data(), options); });
+  return without_gil(
+      [&] { return msfft::fit_outputs(count, points.data(), outputs, values.data(), options); });
 }
 
 py::array evaluate(const Array<Int>& frequencies, const Array<Complex>& coefficients,
-                   const Array<double>& points, const Array<double>& period, bool gradient,
-                   int threads) {
+                   const Array<double>& points, const Array<double>& period,
+                   const py::object& polynomials, bool gradient, int threads) {
   const auto dim = static_cast<size_t>(period.size());
   const auto modes = static_cast<size_t>(coefficients.size());
   if (dim == 0 || static_cast<size_t>(frequencies.size()) != modes * dim) {
     throw py::value_error(
         "frequencies must have one row for each coefficient and one column for each axis");
   }
+  const std::vector<msfft::Axis> axes = to_axes(polynomials, dim);
   const size_t count = static_cast<size_t>(points.size()) / dim;
   Array<Complex> values(static_cast<py::ssize_t>(count));
   auto gradients = matrix<Complex>(gradient ? count : 0, dim);
@@ -139,7 +153,7 @@ py::array evaluate(const Array<Int>& frequencies, const Array<Complex>& coeffici
   Complex* gradient_data = gradient ? gradients.mutable_data() : nullptr;
   {
     const WithoutGil released;
-    msfft::Series(dim, modes, frequencies.data(), coefficients.data())
+    msfft::Series(dim, modes, frequencies.data(), coefficients.data(), axes)
         .evaluate(count, points.data(), period.data(), value_data, gradient_data, threads,
                   check_signals);
   }
@@ -191,6 +205,7 @@ PYBIND11_MODULE(MSFFT_MODULE, module) {
   pybind11::register_local_exception_translator(bindings::translate);
   Py_AtExit(bindings::wait_for_engines);
   module.attr("version") = MSFFT_VERSION;
+  module.attr("default_degrees") = msfft::detail::default_degrees;
   bindings::bind_design(module);
   module.def("recover", &bindings::recover);
   module.def("recover_array", &bindings::recover_array);

@@ -9,7 +9,8 @@ from ._fit import fit
 from ._native import core as _core
 from ._native import simd
 from ._recover import recover, recover_array
-from ._result import RecoveryWarning, Result, load
+from ._result import RecoveryWarning, Result
+from ._results import Results, load
 from ._sobol import SobolIndices
 
 __version__: str = _core.version
@@ -18,6 +19,7 @@ __all__ = [
     "PaperMethod",
     "RecoveryWarning",
     "Result",
+    "Results",
     "SobolIndices",
     "fit",
     "get_cmake_dir",

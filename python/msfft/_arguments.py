@@ -3,7 +3,7 @@
 import numbers
 import os
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -23,8 +23,9 @@ def wrong_type(name: str, value: object, wanted: str) -> TypeError:
 
 
 def integer(name: str, value: Any) -> int:
-    """Return a Python or NumPy integer as an int."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+    """Return a whole number, such as 20 or 1e6, as an int."""
+    whole = isinstance(value, float | np.floating) and float(value).is_integer()
+    if isinstance(value, bool) or not (whole or isinstance(value, int | np.integer)):
         raise wrong_type(name, value, "an integer")
     if abs(int(value)) >= 2**63:
         raise ValueError(f"{name} must be under 2**63 in size, got {value}")
@@ -99,7 +100,11 @@ def usable_cores() -> int:
 
 def thread_count(threads: Any) -> int:
     """Return the number of engine threads."""
-    return usable_cores() if threads is None else min(count("threads", threads), 1024)
+    if threads is None or integer("threads", threads) == -1:
+        return usable_cores()
+    if threads < 1:
+        raise ValueError(f"threads must be at least 1, or -1 for all cores, got {threads}")
+    return min(int(threads), 1024)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,7 +133,7 @@ class PaperMethod:
 
     def __post_init__(self) -> None:
         if self.block is not None:
-            integer("block", self.block)
+            object.__setattr__(self, "block", integer("block", self.block))
         for name in ("beta", "c1", "c_sigma", "eta"):
             real(name, getattr(self, name))
         core.validate(engine_settings(np.ones(1, np.int64), method=self, sparsity=1, noise=0))
@@ -175,6 +180,9 @@ def engine_settings(
     rng: Any = 0,
     threads: Any = 1,
     cost: Any = None,
+    inputs: Sequence[Any] = (),
+    names: tuple[str, ...] = (),
+    outputs: Any = None,
     **goal: Any,
 ) -> dict[str, Any]:
     """Return the fields of the engine's options."""
@@ -184,6 +192,9 @@ def engine_settings(
             for name, convert in _GOAL.items()
         },
         "stored": [],
+        "inputs": inputs if any(inputs) else [],
+        "names": names,
+        "outputs": None if outputs is None else count("outputs", outputs),
         "cost": None if cost is None else real("cost", cost),
         "omit": _omits(nan_policy),
         "bandwidth": bandwidth,

@@ -9,6 +9,7 @@ from __future__ import annotations
 import errno
 import fcntl
 import hashlib
+import itertools
 import json
 import logging
 import sqlite3
@@ -29,7 +30,7 @@ from ._native import core
 from ._oracle import Values
 
 _APPLICATION_ID = b"msff"
-_VERSION = 1
+_VERSION = 2
 _COLUMNS = {
     "grid": "<i8",
     "generators": "<i8",
@@ -38,20 +39,30 @@ _COLUMNS = {
     "starts": "<i8",
     "axes": "<i8",
     "offsets": "<u8",
+    "coordinates": "<f8",
+    "weights": "<f8",
 }
-_SCHEMA = (
-    f"PRAGMA application_id = {int.from_bytes(_APPLICATION_ID)}",
-    f"PRAGMA user_version = {_VERSION}",
-    "CREATE TABLE problem (json TEXT NOT NULL, crc INTEGER NOT NULL)",
-    f"CREATE TABLE designs (digest TEXT PRIMARY KEY, {', '.join(c + ' BLOB' for c in _COLUMNS)})",
-    "CREATE TABLE batches (digest TEXT NOT NULL, first INTEGER NOT NULL, samples BLOB NOT NULL,"
-    " crc INTEGER NOT NULL, PRIMARY KEY (digest, first))",
-)
 
 # Closing any descriptor of a file drops the process's locks on it, so a second call in this
 # process must be turned away before it opens the file.
 _open_paths: set[Path] = set()
 _open_paths_lock = threading.Lock()
+
+
+def _columns(version: int) -> dict[str, str]:
+    return dict(list(_COLUMNS.items())[: -2 if version == 1 else None])
+
+
+def _schema(version: int) -> list[str]:
+    blobs = ", ".join(f"{name} BLOB" for name in _columns(version))
+    return [
+        f"PRAGMA application_id = {int.from_bytes(_APPLICATION_ID)}",
+        f"PRAGMA user_version = {version}",
+        "CREATE TABLE problem (json TEXT NOT NULL, crc INTEGER NOT NULL)",
+        f"CREATE TABLE designs (digest TEXT PRIMARY KEY, {blobs})",
+        "CREATE TABLE batches (digest TEXT NOT NULL, first INTEGER NOT NULL, samples BLOB NOT NULL,"
+        " crc INTEGER NOT NULL, PRIMARY KEY (digest, first))",
+    ]
 
 
 def _digest(blobs: list[bytes]) -> str:
@@ -86,7 +97,14 @@ def _problem_of(settings: dict[str, Any]) -> dict[str, Any]:
         "bandwidth": settings["bandwidth"].tolist(),
         "period": settings["period"].tolist(),
         "grid": settings["grid"],
+        "inputs": [entry and entry.signature() for entry in settings["inputs"]],
+        "outputs": settings["outputs"],
     }
+
+
+def _same_input(a: list[float] | None, b: list[float] | None) -> bool:
+    """Another release of a library may round its quantiles differently."""
+    return a == b or bool(a and b and np.ptp([a, b], axis=0).max() < 1e-7 * np.ptp(a))
 
 
 class Checkpoint:
@@ -99,6 +117,7 @@ class Checkpoint:
         self.path = path.resolve()
         self.problem: dict[str, Any] = {}
         self._db: sqlite3.Connection
+        self._columns = _COLUMNS
         self._omit = settings is None or settings["omit"]
         self._asked: Counter[str] = Counter()  # how often the engine has asked for each design
         self._current: tuple[list[Any], int] = [], 0  # the design being sampled, and its offset
@@ -119,12 +138,18 @@ class Checkpoint:
             self._db.close()
         _open_paths.discard(self.path)
 
+    @property
+    def each(self) -> tuple[int, ...]:
+        """The shape of one point's values."""
+        return (self.problem["outputs"],) if self.problem["outputs"] else ()
+
     def requests(self) -> list[dict[str, Any]]:
         """Return the stored requests in their order, each with its design's arrays."""
         with self._translated():
             designs = {
                 digest: {
-                    n: np.frombuffer(b, _COLUMNS[n]) for n, b in zip(_COLUMNS, blobs, strict=True)
+                    name: np.frombuffer(blob, dtype)
+                    for (name, dtype), blob in zip(self._columns.items(), blobs, strict=True)
                 }
                 for digest, *blobs in self._db.execute("SELECT * FROM designs")
             }
@@ -145,11 +170,11 @@ class Checkpoint:
 
     def values(self, digest: str, offset: int, count: int) -> tuple[Values, NDArray[np.bool_]]:
         """Return a request's values, which are NaN where they failed, and which ones are stored."""
-        values, known = np.full(count, np.nan, np.complex128), np.zeros(count, bool)
+        values, known = np.full((count, *self.each), np.nan, np.complex128), np.zeros(count, bool)
         query = "SELECT first, samples FROM batches WHERE digest = ? AND first BETWEEN ? AND ?"
         with self._translated():
             for first, samples in self._db.execute(query, (digest, offset, offset + count - 1)):
-                batch = np.frombuffer(samples, "<c16")
+                batch = np.frombuffer(samples, "<c16").reshape(-1, *self.each)
                 place = slice(first - offset, first - offset + len(batch))
                 np.copyto(values[place], batch, where=np.isfinite(batch))
                 known[place] = True
@@ -161,13 +186,13 @@ class Checkpoint:
         Unless failed runs are to be omitted, they count as missing.
         """
         arrays = design.arrays()
-        blobs = [arrays[name].astype(dtype).tobytes() for name, dtype in _COLUMNS.items()]
+        blobs = [arrays[name].astype(dtype).tobytes() for name, dtype in self._columns.items()]
         digest = _digest(blobs)
         offset = self._asked[digest] * len(values)
         self._asked[digest] += 1
         self._current = [digest, *blobs], offset
         values[:], known = self.values(digest, offset, len(values))
-        units = (known if self._omit else np.isfinite(values)).reshape(-1, unit)
+        units = (known if self._omit else np.isfinite(values)).reshape(len(values) // unit, -1)
         return [(unit * begin, unit * end) for begin, end in _spans(np.any(~units, axis=1))]
 
     def record(self, first: int, values: Values) -> None:
@@ -215,9 +240,11 @@ class Checkpoint:
                     return
                 if settings is None:
                     raise self._refusal("is empty")
-                for statement in _SCHEMA:
-                    self._db.execute(statement)
                 self.problem = _problem_of(settings) | {"seed": settings["seed"], "stages": []}
+                version = 2 if settings["inputs"] or settings["outputs"] else 1
+                self._columns = _columns(version)
+                for statement in _schema(version):
+                    self._db.execute(statement)
                 self._write_problem()
 
     def _write_problem(self) -> None:
@@ -241,17 +268,30 @@ class Checkpoint:
             intact = False
         if not intact:
             raise self._refusal("is damaged: a checksum does not match")
-        return dict(json.loads(text))
+        self._columns = _columns(version)
+        return {"inputs": [], "outputs": None} | dict(json.loads(text))
 
     def _take_up(self, wanted: dict[str, Any]) -> None:
         """Off a grid the points do not depend on the bandwidth, so that may change."""
         stored = self.problem
-        for name in ("dim", "grid", "period", *(["bandwidth"] if wanted["grid"] else [])):
+        for name in (
+            "dim",
+            "outputs",
+            "grid",
+            "period",
+            *(["bandwidth"] if wanted["grid"] else []),
+        ):
             if stored[name] != wanted[name]:
                 was, now = (
                     np.array2string(np.array(p[name]), threshold=8) for p in (stored, wanted)
                 )
                 raise self._refusal(f"was written for {name}={was}, not {name}={now}")
+        for j, (old, new) in enumerate(itertools.zip_longest(stored["inputs"], wanted["inputs"])):
+            if not _same_input(old, new):
+                was, now = (
+                    f"quantiles from {q[0]:.8g} to {q[-1]:.8g}" if q else "None" for q in (old, new)
+                )
+                raise self._refusal(f"was written for other inputs: on axis {j} {was}, not {now}")
         if stored["bandwidth"] != wanted["bandwidth"]:
             band = {"bandwidth": stored["bandwidth"], "requests": len(self.requests())}
             self.problem |= wanted | {"bands": [*stored.get("bands", []), band]}
@@ -301,8 +341,8 @@ def load_samples(checkpoint: PathLike) -> tuple[NDArray[Any], NDArray[Any]]:
     Returns
     -------
     x : ndarray, shape (n, dim)
-        The points, in the units that f takes: int64 on a grid, else float64.
-    y : ndarray, shape (n,)
+        The points, in the units that f takes: int64 on a grid without inputs, else float64.
+    y : ndarray, shape (n,) or (n, outputs)
         Their values, NaN where a run failed: float64 if all are real, else complex128.
 
     Raises
@@ -321,8 +361,9 @@ def load_samples(checkpoint: PathLike) -> tuple[NDArray[Any], NDArray[Any]]:
             f"checkpoint={str(checkpoint)!r} holds {count} points of dim={dim}, too many for "
             "memory; read its batches one at a time, as docs/formats.md shows"
         )
-    x = np.empty((count, dim), np.int64 if store.problem["grid"] else np.float64)
-    y, filled = np.empty(count, np.complex128), 0
+    whole = store.problem["grid"] and not store.problem["inputs"]
+    x = np.empty((count, dim), np.int64 if whole else np.float64)
+    y, filled = np.empty((count, *store.each), np.complex128), 0
     for arrays, values, known in requests:
         for begin, end in _spans(known):
             place = slice(filled, filled := filled + end - begin)

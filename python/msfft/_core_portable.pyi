@@ -9,9 +9,10 @@ _Ints: TypeAlias = NDArray[np.int64]
 _Reals: TypeAlias = NDArray[np.float64]
 _Values: TypeAlias = NDArray[np.complex128]
 _Fields: TypeAlias = dict[str, Any]
-_Observer: TypeAlias = Callable[[int, int, float, Callable[[], _Fields]], bool] | None
+_Observer: TypeAlias = Callable[[int, int, float, Callable[[], list[_Fields]]], bool] | None
 
 version: str
+default_degrees: int
 
 class Design:
     def __init__(self, arrays: dict[str, NDArray[Any]], /) -> None: ...
@@ -30,9 +31,13 @@ class Design:
 
 def recover(
     sample: Callable[[Design, _Values], None], settings: _Fields, observer: _Observer, /
-) -> _Fields: ...
-def recover_array(array: NDArray[Any], settings: _Fields, observer: _Observer, /) -> _Fields: ...
-def fit(points: _Reals, values: _Values, settings: _Fields, observer: _Observer, /) -> _Fields: ...
+) -> list[_Fields]: ...
+def recover_array(
+    array: NDArray[Any], settings: _Fields, observer: _Observer, /
+) -> list[_Fields]: ...
+def fit(
+    points: _Reals, values: _Values, settings: _Fields, observer: _Observer, /
+) -> list[_Fields]: ...
 def validate_given(count: int, settings: _Fields, /) -> None: ...
 def validate(settings: _Fields, /) -> None: ...
 def evaluate(
@@ -40,6 +45,7 @@ def evaluate(
     coefficients: _Values,
     points: _Reals,
     period: _Reals,
+    polynomials: tuple[tuple[str, ...], _Reals, _Reals] | None,
     gradient: bool,
     threads: int,
     /,

@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
+import io
 import math
 import os
 import tokenize
 import uuid
 import zipfile
 import zlib
-from typing import Any, Literal, get_args
+from collections.abc import Sequence
+from contextlib import nullcontext
+from typing import IO, Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arguments import PathLike, file_path
+from ._arguments import PathLike, file_path, wrong_type
 from ._native import core
 
 Status = Literal["converged", "truncated", "budget", "stalled", "stopped", "fitted"]
 
+File: TypeAlias = PathLike | IO[bytes]
+
 _FORMAT = "msfft-result"
-_VERSION = 1
-# Each member's dtype and shape: "s" is the number of modes, "d" the dimension.
+_VERSION = 2
+# Each member's dtype and shape: "s" is the number of modes, "d" the dimension, "p" that or zero,
+# "k" the highest degree and "m" the number of tests.
 _MEMBERS: dict[str, tuple[type, str]] = {
     "frequencies": (np.int64, "sd"),
     "coefficients": (np.complex128, "s"),
@@ -29,8 +35,6 @@ _MEMBERS: dict[str, tuple[type, str]] = {
     "period": (np.float64, "d"),
     "nfev": (np.int64, ""),
     "rounds": (np.int64, ""),
-    "nfailed": (np.int64, ""),
-    "r2": (np.float64, ""),
     "status": (np.str_, ""),
     "message": (np.str_, ""),
     "residual": (np.float64, ""),
@@ -40,26 +44,50 @@ _MEMBERS: dict[str, tuple[type, str]] = {
     "grid": (np.bool_, ""),
     "dense": (np.bool_, ""),
 }
-# A file has both of these members or, if release 0.1.0 wrote it, neither.
-_OPTIONAL = {"nfailed", "r2"}
+_SINCE_2: dict[str, tuple[type, str]] = {
+    "nfailed": (np.int64, ""),
+    "r2": (np.float64, ""),
+    "names": (np.str_, "d"),
+    "basis": (np.str_, "d"),
+    "transforms": (np.float64, "p6"),
+    "recurrences": (np.float64, "pk2"),
+    "held_out": (np.complex128, "m2"),
+}
+_BASES = {"fourier", "legendre"} | {
+    f"{of}polynomial" for of in ("", "log ", "arctan ", "arctan log ")
+}
 
 
 class _Unusable(Exception):
     """Says why a file cannot be loaded."""
 
 
-def write(result: object, path: PathLike) -> None:
-    """Write a result's fields beside the path, then move it there."""
+def _is_open(path: Any, method: str) -> bool:
+    if isinstance(path, io.TextIOBase):
+        raise wrong_type("path", path, "a path, or a file that is open in binary mode")
+    return hasattr(path, method)
+
+
+def write(results: Sequence[object], path: Any, *, several: bool) -> None:
+    """Write the results' fields to an open file, or beside a path and then move them there."""
+    members: dict[str, Any] = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "outputs": several * len(results),
+    }
+    for k, result in enumerate(results):
+        for name, (dtype, _) in (_MEMBERS | _SINCE_2).items():
+            members[f"{k}/{name}" if several else name] = np.asarray(getattr(result, name), dtype)
+    if _is_open(path, "write"):
+        np.savez(path, **members)
+        return
     target = file_path("path", path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot save to path={str(path)!r}: create its directory first")
-    members: dict[str, Any] = {
-        name: np.asarray(getattr(result, name), dtype) for name, (dtype, _) in _MEMBERS.items()
-    }
     scratch = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with scratch.open("xb") as file:
-            np.savez(file, format=_FORMAT, version=_VERSION, **members)
+            np.savez(file, **members)
             file.flush()
             os.fsync(file.fileno())
         scratch.replace(target)
@@ -67,11 +95,14 @@ def write(result: object, path: PathLike) -> None:
         scratch.unlink(missing_ok=True)
 
 
-def read(path: PathLike) -> dict[str, Any]:
-    """Return the fields of a saved result."""
-    with file_path("path", path).open("rb") as file:
+def read(path: Any) -> tuple[list[dict[str, Any]], bool]:
+    """Return the fields of each saved result, and whether they are those of several outputs."""
+    with (
+        nullcontext(path) if _is_open(path, "read") else file_path("path", path).open("rb") as file
+    ):
         try:
-            if file.read(2) != b"PK":
+            # An archive is read from its end, so a file that was just written need not be rewound.
+            if (file.read(2) or b"PK" * bool(file.tell())) != b"PK":
                 raise _Unusable("it is not a msfft result: it is no .npz archive")
             with zipfile.ZipFile(file) as archive:
                 return _read(archive)
@@ -94,7 +125,7 @@ def read(path: PathLike) -> dict[str, Any]:
 
 
 def _member(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
-    if f"{name}.npy" not in archive.namelist():
+    if f"{name}.npy" not in archive.NameToInfo:
         raise _Unusable(f"it is not a msfft result, or is damaged: it has no member {name!r}")
     with archive.open(f"{name}.npy") as member:
         # NumPy allocates what a header claims before it reads any data.
@@ -116,24 +147,34 @@ def _member(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
         return np.lib.format.read_array(member, allow_pickle=False)
 
 
-def _read(archive: zipfile.ZipFile) -> dict[str, Any]:
+def _read(archive: zipfile.ZipFile) -> tuple[list[dict[str, Any]], bool]:
     size = sum(info.file_size for info in archive.infolist())
     if size > core.physical_memory() / 2:
         raise _Unusable(f"it is oversized: it unpacks to {size / 1e9:.3g} GB, over half the memory")
     if _member(archive, "format").tolist() != _FORMAT:
         raise _Unusable("it is not a msfft result: its format member names something else")
     version = _member(archive, "version").tolist()
-    if version != _VERSION:
+    if version not in range(1, _VERSION + 1):
         raise _Unusable(
-            f"it has format version {version}, and this msfft reads {_VERSION}; install a newer one"
+            f"it has format version {version}, and this msfft reads up to {_VERSION}; install "
+            "a newer one"
         )
+    if version == 1:
+        return [_fields(archive, "", _MEMBERS)], False
+    outputs = _member(archive, "outputs").tolist()
+    if not isinstance(outputs, int) or not 0 <= outputs <= len(archive.NameToInfo):
+        raise _Unusable("it is damaged: 'outputs' has an impossible value")
+    prefixes = [f"{k}/" for k in range(outputs)] or [""]
+    return [_fields(archive, prefix, _MEMBERS | _SINCE_2) for prefix in prefixes], outputs > 0
+
+
+def _fields(
+    archive: zipfile.ZipFile, prefix: str, members: dict[str, tuple[type, str]]
+) -> dict[str, Any]:
     fields: dict[str, Any] = {}
-    lengths: dict[str, int] = {}
-    absent = _OPTIONAL if len(archive.namelist()) == 2 + len(_MEMBERS) - len(_OPTIONAL) else set()
-    for name, (dtype, axes) in _MEMBERS.items():
-        if name in absent:
-            continue
-        array = _member(archive, name)
+    lengths = {"2": 2, "6": 6}
+    for name, (dtype, axes) in members.items():
+        array = _member(archive, prefix + name)
         shape = tuple(
             lengths.setdefault(axis, n) for axis, n in zip(axes, array.shape, strict=False)
         )
@@ -146,13 +187,28 @@ def _read(archive: zipfile.ZipFile) -> dict[str, Any]:
                 f"it is damaged: {name!r} has dtype {array.dtype} and shape {array.shape}"
             )
         fields[name] = array.astype(dtype, copy=False) if axes else array.item()
+        if axes and dtype is np.str_:
+            fields[name] = tuple(array.tolist())
+    basis, w = fields.get("basis", ("fourier",) * lengths["d"]), fields["frequencies"]
+    polynomial = np.array(basis) != "fourier"
+    degrees = w[:, polynomial]
     sound = {
         "status": fields["status"] in get_args(Status),
         "bandwidth": lengths["d"] > 0 and (fields["bandwidth"] > 0).all(),
         "period": (fields["period"] > 0).all(),
         "coefficients": np.isfinite(fields["coefficients"]).all(),
-        "frequencies": (abs(fields["frequencies"]) <= fields["bandwidth"] // 2).all(),
+        "basis": set(basis) <= _BASES and lengths.get("p", 0) == polynomial.any() * lengths["d"],
+        "frequencies": ((abs(w) <= fields["bandwidth"] // 2) | polynomial).all()
+        and ((degrees >= 0) & (degrees <= lengths.get("k", 0))).all(),
     }
+    if polynomial.any():
+        maps, steps = fields["transforms"], fields["recurrences"]
+        sound["transforms"] = (
+            (maps[:, 0] < maps[:, 1]).all()
+            and np.isfinite(maps[:, 2:]).all()
+            and maps[:, [3, 5]].all()
+        )
+        sound["recurrences"] = np.isfinite(steps).all() and (steps[..., 1] > 0).all()
     for name, holds in sound.items():
         if not holds:
             raise _Unusable(f"it is damaged: {name!r} has an impossible value")

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
-import reprlib
 from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any, Literal
@@ -11,17 +9,18 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arguments
+from . import _arguments, _inputs
 from ._arguments import Seed
+from ._inputs import Inputs
 from ._native import core
 from ._progress import Reporter
-from ._result import Result
+from ._tables import as_numbers, column_names, in_order
 
 
 def fit(
     x: ArrayLike,
     y: ArrayLike,
-    bandwidth: int | Sequence[int] | NDArray[np.integer] | None = None,
+    bandwidth: int | Sequence[int | None] | NDArray[np.integer] | None = None,
     *,
     period: float | Sequence[float] | NDArray[np.floating] = 1.0,
     grid: bool = False,
@@ -34,7 +33,8 @@ def fit(
     rng: Seed = None,
     threads: int | None = None,
     progress: bool = False,
-) -> Result:
+    inputs: Inputs | None = None,
+) -> Any:
     """Fit modes to given points and values, and test the fit on points that it has not seen.
 
     The points may lie anywhere, repeat, or be fewer than the variables. ``residual`` and ``r2``
@@ -44,10 +44,12 @@ def fit(
     ----------
     x : array_like, shape (n, dim)
         The points: an array, a list of rows or a DataFrame. Shape ``(n,)`` is one variable.
-    y : array_like, shape (n,) or (n, 1)
-        Their real or complex values.
+        Columns that bear the names of `inputs` are taken by name.
+    y : array_like, shape (n,) or (n, k)
+        Their real or complex values, for one output or for k.
     bandwidth : int or sequence of int
-        N, for all axes or for each. Frequencies are the integers in ``[-N/2, N/2)``.
+        N, for all axes or for each. Frequencies are the integers in ``[-N/2, N/2)``. The degree on
+        an input stays under N, by default 128.
     period : float or sequence of float
         The period of all axes, or of each.
     grid : bool
@@ -70,16 +72,19 @@ def fit(
         By default the cores that this process may use.
     progress : bool
         Show the modes and the error as they change.
+    inputs : sequence or dict, optional
+        The range or the distribution of each variable, as for `recover`.
 
     Returns
     -------
-    Result
+    Result, or Results if `y` has several columns
         Its status is "fitted" if no goal was set, and "budget" if the points do not meet the goal.
 
     Raises
     ------
     TypeError, ValueError
-        For a bad argument, shapes that do not match, a NaN, or a point off the grid.
+        For a bad argument, shapes that do not match, a NaN, or a point off the grid or outside its
+        input.
     MemoryError
         At once, if the fit may not have room.
 
@@ -96,23 +101,24 @@ def fit(
     >>> result.status, len(result), round(result.mean, 9)
     ('fitted', 4, 0.75)
     """
-    points, values = _table("x", x, "biuf"), _table("y", y, "biufc")
+    names = column_names(inputs) or column_names(x)
+    points, values = as_numbers("x", in_order(x, names), "biuf"), as_numbers("y", y)
     if points.ndim not in (1, 2) or points.size == 0:
         raise ValueError(f"x must have shape (n, dim) and not be empty, got shape {points.shape}")
-    if values.shape not in ((len(points),), (len(points), 1)):
+    if values.shape[:1] != (len(points),) or values.ndim > 2 or not values.size:
         turned = "; transpose x" if points.shape[1:] == values.shape[:1] else ""
         raise ValueError(
-            f"y must have shape {(len(points),)}, one value for each row of x of shape "
-            f"{points.shape}, got shape {values.shape}{turned}"
+            f"y must have shape {(len(points),)} or ({len(points)}, outputs), one row for each "
+            f"of x of shape {points.shape}, got shape {values.shape}{turned}"
         )
-    if bandwidth is None:
-        raise TypeError(
-            "bandwidth must be given, got None; pass 2 k + 1 for the frequencies from -k to k, or "
-            "with grid=True the number of values that a variable takes"
-        )
+    values = values.reshape(len(points), -1)
     dim = _arguments.dimension(points.size // len(points))
+    entries, keys = _inputs.read(inputs, dim)
     settings = _arguments.engine_settings(
-        _arguments.per_axis("bandwidth", bandwidth, dim, _arguments.integer),
+        _inputs.bandwidths(bandwidth, entries, dim),
+        inputs=entries,
+        names=keys or names,
+        outputs=values.shape[1] if values.shape[1] > 1 else None,
         period=period,
         grid=grid,
         nan_policy=nan_policy,
@@ -130,30 +136,3 @@ def fit(
         points = np.ascontiguousarray(points, np.float64)
         values = np.ascontiguousarray(values, np.complex128)
         return reporter.finish(core.fit(points, values, settings, reporter or None))
-
-
-def _table(name: str, given: Any, kinds: str) -> NDArray[Any]:
-    """Return numbers as an array, with NaN for those that are masked or missing."""
-    wanted = "complex or real numbers" if "c" in kinds else "real numbers"
-    if np.ma.is_masked(given):
-        given = np.where(given.mask, np.nan, given.data)
-    try:
-        array = np.asarray(given)
-    except ValueError:
-        raise ValueError(
-            f"{name} must have rows of one length, got {reprlib.repr(given)}"
-        ) from None
-    if array.dtype == object and array.ndim:  # as a DataFrame with columns of several types gives
-        entries = [np.nan if _is_missing(entry) else entry for entry in array.flat]
-        for entry in entries:
-            if not isinstance(entry, numbers.Number | np.bool_):
-                raise _arguments.wrong_type(f"each entry of {name}", entry, "a number; encode it")
-        array = np.array([complex(entry) for entry in entries]).reshape(array.shape)
-        array = array if array.imag.any() else array.real
-    if array.dtype.kind not in kinds:
-        raise _arguments.wrong_type(name, given, f"an array of {wanted}")
-    return array
-
-
-def _is_missing(entry: object) -> bool:
-    return entry is None or type(entry).__name__ == "NAType"  # pandas.NA, without importing it

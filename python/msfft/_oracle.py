@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import reprlib
 from typing import Any, TypeAlias
@@ -42,10 +43,12 @@ class Oracle:
     usual_cost = 1e-4
     """The seconds that a value is taken to cost unless the caller says."""
 
-    def __init__(self, f: Any, period: NDArray[np.float64], *, omit: bool) -> None:
+    def __init__(self, f: Any, settings: dict[str, Any]) -> None:
         self.f = f
-        self.period = period
-        self.omit = omit
+        self.period: NDArray[np.float64] = settings["period"]
+        self.omit: bool = settings["omit"]
+        # The shape of one point's values.
+        self.each: tuple[int, ...] = (settings["outputs"],) if settings["outputs"] else ()
 
     def unit(self, design: core.Design) -> int:
         """Return the number of points that slices must be multiples of."""
@@ -60,10 +63,12 @@ class Oracle:
         answer = self._call(design, begin, begin + len(values))
         if core.copy_finite(np.ascontiguousarray(answer, np.complex128), values) or self.omit:
             return
-        at = int(np.argmin(np.isfinite(values)))
+        at, output = divmod(int(np.argmin(np.isfinite(values))), math.prod(self.each))
+        value = np.ravel(values[at])[output]
+        which = f" for output {output}" if self.each else ""
         point = design.points(begin + at, begin + at + 1, self.period)[0]
         error = ValueError(
-            f"f returned {values[at] if values[at].imag else values[at].real} at x = "
+            f"f returned {value if value.imag else value.real}{which} at x = "
             f"{point.tolist()}; it must be finite (not NaN, infinite or masked) at every point. If "
             'that marks a failed run, pass nan_policy="omit".'
         )
@@ -75,6 +80,8 @@ class Oracle:
 
 
 def _numbers(returned: Any, source: str) -> NDArray[Any]:
+    if isinstance(returned, tuple | list) and any(map(np.ma.isMaskedArray, returned)):
+        returned = [_numbers(entry, source) for entry in returned]
     if np.ma.is_masked(returned):
         returned = np.where(returned.mask, np.nan, returned.data)
     try:
@@ -90,6 +97,20 @@ def _numbers(returned: Any, source: str) -> NDArray[Any]:
     return values
 
 
+def _by_point(returned: Any, values: NDArray[Any], points: tuple[int, ...]) -> NDArray[Any]:
+    """Return values with the outputs last, where a sequence has held an array for each."""
+    listed = isinstance(returned, tuple | list) and values.shape[:-1] != points
+    if listed and values.shape[1:] in (points, (*points, 1)):
+        return np.moveaxis(values.reshape(-1, *points), 0, -1)
+    return values
+
+
+def _outputs_advice(shape: tuple[int, ...], points: tuple[int, ...]) -> str:
+    """Return the advice for values of this shape, if they look like those of several outputs."""
+    several = shape and shape[:-1] == points
+    return f"If those are its outputs, pass outputs={shape[-1]}." if several else ""
+
+
 class VectorisedOracle(Oracle):
     """A function of an ``(n, dim)`` array."""
 
@@ -98,8 +119,9 @@ class VectorisedOracle(Oracle):
 
     def _call(self, design: core.Design, begin: int, end: int) -> NDArray[Any]:
         n = end - begin
-        if n == design.dim > 1:
-            # A function of one point would read a square batch by rows and return the right shape.
+        if n > 1 and n in (design.dim, *self.each):
+            # A function of one point would read a square batch by rows and return the right shape,
+            # and a square answer would not show which way round it is.
             first = self._call(design, begin, end - 1).copy()
             return np.concatenate([first, self._call(design, end - 1, end)])
         try:
@@ -110,39 +132,49 @@ class VectorisedOracle(Oracle):
             raise
         self._has_answered = True
         values = _numbers(returned, "f")
-        if values.shape not in ((n,), (n, 1)) and (n, values.shape) != (1, ()):
+        if self.each or values.size != n:
+            values = _by_point(returned, values, (n,))
+        wanted = (n, *self.each)
+        if n == 1:  # some functions drop the axis of a single point
+            values = values.reshape(1, -1) if values.ndim < 2 else values
+        if values.shape not in (wanted, *([(n,), (n, 1)] if self.each in ((), (1,)) else [])):
+            turned = "Transpose it." if self.each and values.shape == wanted[::-1] else ""
             raise ValueError(
-                f"f must return shape {(n,)} for x of shape {(n, design.dim)}, got shape "
-                f"{values.shape}. {self._advice}"
+                f"f must return shape {wanted} for x of shape {(n, design.dim)}"
+                f"{f' and outputs={wanted[1]}' if self.each else ''}, got shape {values.shape}. "
+                f"{turned or _outputs_advice(values.shape, (n,)) or self._advice}"
             )
-        return values.reshape(n)
+        return values.reshape(wanted)
 
 
 class ScalarOracle(Oracle):
     """A function of one point."""
 
     def _call(self, design: core.Design, begin: int, end: int) -> NDArray[Any]:
-        f = self.f
+        f, each = self.f, self.each
         values: list[Any] = []
         try:
             for x in design.points(begin, end, self.period):
                 # What is not a plain number may be an array that the next call overwrites.
-                values.append(y if isinstance(y := f(x), _PLAIN) else _one_number(y))
+                plain = isinstance(y := f(x), _PLAIN) and not each
+                values.append(y if plain else _of_one_point(y, each))
         except BaseException as error:
             attach_paid(error, np.array(values, np.complex128))
             raise
         return _numbers(values, "f")
 
 
-def _one_number(returned: Any) -> Any:
-    if isinstance(returned, (int, np.number)):
+def _of_one_point(returned: Any, each: tuple[int, ...]) -> Any:
+    if isinstance(returned, (int, np.number)) and not each:
         return returned
     value = _numbers(returned, "f")
-    if value.size != 1:
+    if value.size != math.prod(each):
+        wanted = f"outputs={each[0]} numbers" if each else "one number"
         raise ValueError(
-            f"with vectorized=False, f must return one number, got shape {value.shape}"
+            f"with vectorized=False, f must return {wanted}, got shape {value.shape}. "
+            f"{_outputs_advice(value.shape, ())}"
         )
-    return value.item()
+    return value.flatten() if each else value.item()
 
 
 class LatticeOracle(Oracle):
@@ -150,8 +182,8 @@ class LatticeOracle(Oracle):
 
     usual_cost = 0.0
 
-    def __init__(self, f: Any, period: NDArray[np.float64], *, omit: bool) -> None:
-        super().__init__(f, period, omit=omit)
+    def __init__(self, f: Any, settings: dict[str, Any]) -> None:
+        super().__init__(f, settings)
         # A subclass or wrapper that overrides only the dense form must not be bypassed.
         scopes = [getattr(f, "__dict__", {}), *map(vars, type(f).__mro__)]
         names = {"sample_lattices", "sample_lattices_compact"}
@@ -178,22 +210,30 @@ class LatticeOracle(Oracle):
         else:
             returned = self.f.sample_lattices(design.generator(), size, design.shifts(first, last))
         values = _numbers(returned, "sample_lattices")
-        if values.shape != (last - first, size):
+        points = (last - first, size)
+        if self.each and isinstance(returned, tuple) and values.shape == (*self.each, *points):
+            values = np.moveaxis(values, 0, -1)
+        if values.shape != (*points, *self.each):
+            advice = _outputs_advice(_by_point(returned, values, points).shape, points)
             raise ValueError(
-                f"sample_lattices must return shape (rows, size) = {(last - first, size)}, "
-                f"got shape {values.shape}"
+                f"sample_lattices must return shape (rows, size{', outputs' * len(self.each)}) = "
+                f"{(*points, *self.each)}, got shape {values.shape}. {advice}"
             )
         return values
 
 
-def adapt(
-    f: Any, period: NDArray[np.float64], *, vectorized: bool, grid: bool, omit: bool
-) -> Oracle:
+def adapt(f: Any, settings: dict[str, Any], *, vectorized: bool) -> Oracle:
     """Return the adapter for f's kind."""
+    grid = settings["grid"]
     if not grid and callable(getattr(f, "sample_lattices", None)):
-        return LatticeOracle(f, period, omit=omit)
+        if settings["inputs"]:
+            raise TypeError(
+                f"inputs cannot be used with a lattice oracle, got f={reprlib.repr(f)}; lattices "
+                "need periodic axes, so pass a plain function of points"
+            )
+        return LatticeOracle(f, settings)
     if not callable(f):
         wanted = "callable" if grid else "callable, or have a sample_lattices method"
         hint = " (for an array, use msfft.recover_array)" if isinstance(f, np.ndarray) else ""
         raise wrong_type("f", f, wanted + hint)
-    return (VectorisedOracle if vectorized else ScalarOracle)(f, period, omit=omit)
+    return (VectorisedOracle if vectorized else ScalarOracle)(f, settings)

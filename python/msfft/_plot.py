@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol, get_args
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from ._sobol import SobolIndices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Kind = Literal["spectrum", "interactions", "sobol", "validation"]
 
 # More variables than this would make the cells too small to label.
 _MAX_VARIABLES = 24
@@ -30,10 +32,16 @@ class Modes(Protocol):
 
 def plot(result: Modes, ax: Any, kind: str | None) -> Any:
     """Draw one panel or both; see `Result.plot`."""
-    panels = {"spectrum": _spectrum, "interactions": _interactions}
+    panels = dict(zip(get_args(Kind), (_spectrum, _interactions, _sobol, _validation), strict=True))
     if kind is not None and kind not in panels:
-        raise ValueError(f"kind must be 'spectrum', 'interactions' or None, got {kind!r}")
-    wanted = [panels[kind]] if kind else list(panels.values())
+        raise ValueError(f"kind must be one of {list(panels)} or None, got {kind!r}")
+    if kind == "validation" and not len(result.held_out):
+        raise ValueError(
+            "kind='validation' needs held-out values, and this result has none; fit() and runs "
+            "with inputs keep them"
+        )
+    usual = ["sobol", "validation"] if len(result.transforms) else ["spectrum", "interactions"]
+    wanted = [panels[name] for name in ([kind] if kind else usual)]
     axes_type = require("matplotlib.axes", "plot()", "plot").Axes
     if ax is None:
         pyplot = require("matplotlib.pyplot", "plot()", "plot")
@@ -44,15 +52,14 @@ def plot(result: Modes, ax: Any, kind: str | None) -> Any:
     axes = list(np.ravel(ax))
     if len(axes) not in (1, len(wanted)) or not all(isinstance(a, axes_type) for a in axes):
         raise wrong_type("ax", ax, "a matplotlib Axes, or a pair of them for both panels")
-    wanted[0](result, axes[0])
-    if len(axes) == 2:
-        _interactions(result, axes[1])
-    elif not kind:
-        _interactions(result, axes[0].inset_axes((0.64, 0.56, 0.34, 0.36)), inset=True)
+    for panel, own in zip(wanted, axes, strict=False):
+        panel(result, own, False)
+    if len(axes) < len(wanted):
+        wanted[1](result, axes[0].inset_axes((0.64, 0.56, 0.34, 0.36)), True)
     return ax
 
 
-def _spectrum(result: Modes, ax: Axes) -> None:
+def _spectrum(result: Modes, ax: Axes, inset: bool) -> None:
     rank = np.arange(1, len(result) + 1)
     ax.plot(rank, abs(result.coefficients), ".-", markersize=4, linewidth=0.8, label="modes")
     if 0 < result.detection_limit < np.inf:
@@ -68,7 +75,7 @@ def _spectrum(result: Modes, ax: Axes) -> None:
     ax.legend(loc="lower left", fontsize="small")
 
 
-def _interactions(result: Modes, ax: Axes, *, inset: bool = False) -> None:
+def _interactions(result: Modes, ax: Axes, inset: bool) -> None:
     total = result.sobol().total_order
     shown = np.sort(
         np.argsort(-total, kind="stable")[: min(_MAX_VARIABLES, np.count_nonzero(total))]
@@ -82,11 +89,40 @@ def _interactions(result: Modes, ax: Axes, *, inset: bool = False) -> None:
     lowest = min(max(shares[shares > 0].min(), 1e-6), shares.max() / 10)
     norm = require("matplotlib.colors", "plot()", "plot").LogNorm(lowest, shares.max())
     image = ax.imshow(np.ma.masked_equal(shares, 0), norm=norm)
-    ax.set_xticks(range(len(shown)), map(str, shown), rotation=90 if shown[-1] > 12 else 0)
-    ax.set_yticks(range(len(shown)), map(str, shown))
+    labels = [result.names[j] if result.names[j] != f"x{j}" else str(j) for j in shown]
+    ax.set_xticks(range(len(shown)), labels, rotation=90 if max(map(len, labels)) > 1 else 0)
+    ax.set_yticks(range(len(shown)), labels)
     ax.tick_params(labelsize=5 if inset else 8)
     some = f" (top {len(shown)} variables)" if len(shown) < np.count_nonzero(total) else ""
     ax.set_title("interactions" + some, fontsize="x-small" if inset else None)
     if not inset:
         ax.set(xlabel="variable", ylabel="variable")
         ax.figure.colorbar(image, ax=ax, label="share of the variance in modes with both")
+
+
+def _sobol(result: Modes, ax: Axes, inset: bool) -> None:
+    indices = result.sobol()
+    shown = np.argsort(-indices.total_order, kind="stable")[:_MAX_VARIABLES]
+    for shift, order in ((-0.2, "first"), (0.2, "total")):
+        values, errors = (getattr(indices, f"{order}_order{of}")[shown] for of in ("", "_stderr"))
+        places = np.arange(len(shown)) + shift
+        ax.bar(places, values, 0.4, yerr=2 * errors, capsize=2, label=f"{order} order")
+    labels = [result.names[j] for j in shown]
+    slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    ax.set_xticks(range(len(shown)), labels, **(slant if len("".join(labels)) > 30 else {}))
+    some = f", top {len(shown)} variables" if len(shown) < result.dim else ""
+    ax.set(ylabel="share of the variance", ylim=(0, None))
+    ax.set_title(f"Sobol indices \N{PLUS-MINUS SIGN} 2 standard errors{some}")
+    ax.legend(loc="upper center", fontsize="small")
+
+
+def _validation(result: Modes, ax: Axes, inset: bool) -> None:
+    pairs = result.held_out
+    values, predicted = (pairs.real if result.real else np.concatenate([pairs.real, pairs.imag])).T
+    ax.plot(values, predicted, ".", markersize=2 if inset else 5, alpha=0.6)
+    ax.axline((np.mean(values) if len(values) else 0,) * 2, slope=1, color="gray", linewidth=0.8)
+    title = f"{len(pairs)} held-out values, 1 - $r^2$ = {1 - result.r2:.2g}"
+    ax.set_title(title, fontsize="x-small" if inset else "large")
+    ax.tick_params(labelsize=5 if inset else None)
+    if not inset:
+        ax.set(xlabel="f" if result.real else "f, real and imaginary parts", ylabel="predicted")

@@ -13,6 +13,7 @@ import numpy as np
 from ._arguments import flag, wrong_type
 from ._extras import require
 from ._result import RecoveryWarning, Result
+from ._results import Results
 
 _log = logging.getLogger("msfft")
 
@@ -44,29 +45,35 @@ class Reporter:
         )
 
     def __call__(
-        self, nfev: int, modes: int, residual: float, partial: Callable[[], dict[str, Any]]
+        self, nfev: int, modes: int, residual: float, partial: Callable[[], list[dict[str, Any]]]
     ) -> bool:
         """Report a finished round, and return whether to go on."""
         self.show(nfev, modes, residual)
         if self._callback is not None:
+            results = Results(map(self._to_result, partial()))
             try:
-                self._callback(self._to_result(partial()))
+                self._callback(results if self._settings["outputs"] else results[0])
             except StopIteration:
                 return False
         return True
 
-    def finish(self, fields: dict[str, Any]) -> Result:
-        """Return the engine's result, with a warning if it is no success."""
-        result = self._to_result(fields)
-        self.show(result.nfev, len(result), result.residual)
-        if not result.success:
-            warnings.warn(f"{result.status}: {result.message}", RecoveryWarning, stacklevel=3)
-        return result
+    def finish(self, outputs: list[dict[str, Any]]) -> Any:
+        """Return the engine's Result or Results, with a warning if they are no success."""
+        results = Results(map(self._to_result, outputs))
+        self.show(results.nfev, len(results[0]), results[0].residual)
+        several = self._settings["outputs"] is not None
+        if failed := [k for k, result in enumerate(results) if not result.success]:
+            first = results[failed[0]]
+            text = f"{first.status}: {first.message}"
+            if several:
+                text = f"output {failed[0]} (of {len(failed)} without success): {text}"
+            warnings.warn(text, RecoveryWarning, stacklevel=3)
+        return results if several else results[0]
 
     def _to_result(self, fields: dict[str, Any]) -> Result:
-        bandwidth, grid = self._settings["bandwidth"], self._settings["grid"]
+        bandwidth, grid, names = (self._settings[key] for key in ("bandwidth", "grid", "names"))
         period = bandwidth.astype(np.float64) if grid else self._settings["period"].copy()
-        return Result(**fields, bandwidth=bandwidth.copy(), period=period, grid=grid)
+        return Result(**fields, bandwidth=bandwidth.copy(), period=period, grid=grid, names=names)
 
     def show(self, nfev: int, modes: int, residual: float) -> None:
         """Bring the log and the bar up to date."""

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arguments
+from . import _arguments, _inputs
 from ._arguments import PaperMethod, PathLike, Seed
 from ._batches import Runner
 from ._checkpoint import Checkpoint
+from ._inputs import Inputs
 from ._native import core
 from ._oracle import Oracle, Values, adapt
 from ._progress import Reporter
@@ -27,8 +28,8 @@ if TYPE_CHECKING:
 
 def recover(
     f: Any,
-    dim: int,
-    bandwidth: int | Sequence[int] | NDArray[np.integer],
+    dim: int | None = None,
+    bandwidth: int | Sequence[int | None] | NDArray[np.integer] | None = None,
     *,
     sparsity: int | None = None,
     noise: float | None = None,
@@ -45,12 +46,16 @@ def recover(
     workers: int | Executor | Any = 1,
     checkpoint: PathLike | None = None,
     progress: bool = False,
-    callback: Callable[[Result], object] | None = None,
+    callback: Callable[[Any], object] | None = None,
     nan_policy: Literal["raise", "omit"] = "raise",
     r2: float | None = None,
     cost: float | None = None,
-) -> Result:
+    inputs: Inputs | None = None,
+    outputs: int | None = None,
+) -> Any:
     """Find the modes of ``f(x) = sum_j a_j exp(2 pi i w_j . (x / period)) + noise``.
+
+    On an axis that has a range or a distribution in `inputs`, a mode's factor is a polynomial.
 
     Parameters
     ----------
@@ -59,10 +64,10 @@ def recover(
         ``(n, 1)`` real or complex values. An object with a method
         ``sample_lattices(generator, size, shifts)`` is asked for whole lattices instead.
     dim : int
-        The number of variables.
+        The number of variables. With `inputs` it may be left out.
     bandwidth : int or sequence of int
         N, for all axes or for each. Frequencies are the integers in ``[-N/2, N/2)``, so those from
-        -k to k need ``N = 2 k + 1``.
+        -k to k need ``N = 2 k + 1``. The degree on an input stays under N, by default 128.
     sparsity : int, optional
         Return at most this many modes, the largest.
     noise : float, optional
@@ -78,7 +83,8 @@ def recover(
         The paper's method needs `sparsity` and `noise`.
     max_samples : int, optional
         A hard cap on ``nfev``. By default ``(bits + 64) * max(65536, 32 * sparsity)``, where
-        ``bits`` is the sum of ``log2(bandwidth)`` over the axes.
+        ``bits`` is the sum of ``log2(bandwidth)`` over the axes. With `inputs` it is 20,000, or if
+        there is no goal 100 for each axis, from 400 to 2,000.
     rng : int or numpy.random.Generator, optional
         The same seed gives the same result, at any number of threads.
     threads : int, optional
@@ -107,10 +113,17 @@ def recover(
         The seconds that one evaluation costs. Arithmetic is spent to save samples while that pays,
         by a count of operations and never by a clock. By default 0 for a lattice oracle, else 1e-4.
         Under `max_samples` with a cost above 0, only accuracy counts.
+    inputs : sequence or dict, optional
+        For each axis ``(low, high)``, a frozen continuous distribution with ``cdf`` and ``ppf`` (or
+        ``icdf``), or None if it is periodic or on the grid. A dict's keys name the axes. They are
+        independent, and `f` gets float64 points in their units.
+    outputs : int, optional
+        `f` returns shape ``(n, outputs)``, or a tuple of so many arrays. They share their samples,
+        and goals hold for each.
 
     Returns
     -------
-    Result
+    Result, or Results if `outputs` is given
         The modes found, whatever the status.
 
     Raises
@@ -132,8 +145,13 @@ def recover(
     >>> result.frequencies.tolist()
     [[3, 0, -1]]
     """
+    dim = None if dim is None and inputs is not None else _arguments.dimension(dim)
+    entries, names = _inputs.read(inputs, dim)
     settings = _arguments.engine_settings(
-        _arguments.per_axis("bandwidth", bandwidth, _arguments.dimension(dim), _arguments.integer),
+        _inputs.bandwidths(bandwidth, entries, dim or len(entries)),
+        inputs=entries,
+        names=names,
+        outputs=outputs,
         period=period,
         grid=grid,
         method=method,
@@ -151,7 +169,7 @@ def recover(
     )
     core.validate(settings)
     vectorized = _arguments.flag("vectorized", vectorized)
-    oracle = adapt(f, settings["period"], vectorized=vectorized, grid=grid, omit=settings["omit"])
+    oracle = adapt(f, settings, vectorized=vectorized)
     if cost is None:
         settings["cost"] = oracle.usual_cost
     with ExitStack() as stack:
@@ -228,7 +246,8 @@ def recover_array(
     )
     with ExitStack() as stack:
         reporter = Reporter(progress, callback, settings, stack)
-        return reporter.finish(core.recover_array(array, settings, reporter or None))
+        result: Result = reporter.finish(core.recover_array(array, settings, reporter or None))
+        return result
 
 
 def _readable(a: ArrayLike) -> NDArray[Any]:

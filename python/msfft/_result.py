@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from dataclasses import dataclass
+import warnings
+from dataclasses import MISSING, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _files
-from ._arguments import PathLike, thread_count, wrong_type
-from ._files import Status
+from ._arguments import thread_count, wrong_type
+from ._files import File, Status
 from ._native import core
-from ._plot import plot
-from ._sobol import SobolIndices, sobol_indices
+from ._plot import Kind, plot
+from ._sobol import SobolIndices, shapley_values, sobol_indices
+from ._tables import in_order
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +34,7 @@ class Result:
     Attributes
     ----------
     frequencies : ndarray of int64, shape (s, dim)
-        No row occurs twice.
+        No row occurs twice. On an input, an entry is the degree of a polynomial.
     coefficients : ndarray of complex128, shape (s,)
         By decreasing magnitude.
     stderr : ndarray of float64, shape (s,)
@@ -62,6 +65,13 @@ class Result:
         Of `nfev`, the runs that failed and were left out under ``nan_policy="omit"``.
     r2 : float
         ``1 - residual**2 / variance of f``: the share of the variance that the modes explain.
+    names, basis : tuple of str
+        Of each axis. The basis is "fourier", "legendre", "polynomial", or one of "log polynomial",
+        "arctan polynomial" and "arctan log polynomial", which are in a transform of the variable.
+    transforms, recurrences : ndarray
+        They define the polynomials, as docs/formats.md says, and are empty if there are none.
+    held_out : ndarray of complex128, shape (m, 2)
+        With inputs and from `fit`: values of f, each beside what a fit without it predicted.
     """
 
     frequencies: NDArray[np.int64]
@@ -81,6 +91,24 @@ class Result:
     dense: bool
     nfailed: int = 0
     r2: float = math.nan
+    names: tuple[str, ...] = ()
+    basis: tuple[str, ...] = ()
+    transforms: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 6)))
+    recurrences: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 0, 2)))
+    held_out: NDArray[np.complex128] = field(default_factory=lambda: np.empty((0, 2), complex))
+
+    def __post_init__(self) -> None:
+        for name, usual in (("names", _numbered(self.dim)), ("basis", ("fourier",) * self.dim)):
+            if len(getattr(self, name)) != self.dim:
+                object.__setattr__(self, name, usual)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of an earlier release lacks some fields.
+        made = {
+            f.name: f.default_factory() for f in fields(self) if f.default_factory is not MISSING
+        }
+        vars(self).update(made | state)
+        self.__post_init__()
 
     @property
     def success(self) -> bool:
@@ -94,13 +122,13 @@ class Result:
 
     @property
     def mean(self) -> float | complex:
-        """The mean of the modes' sum over a period."""
+        """The mean of the modes' sum, over a period and under the inputs' distribution."""
         mean = complex(self.coefficients[~self.frequencies.any(axis=1)].sum())
         return mean.real if self.real else mean
 
     @property
     def variance(self) -> float:
-        """The mean of ``|result(x) - mean|^2`` over a period."""
+        """The mean of ``|result(x) - mean|^2``, in the same sense."""
         return float(np.sum(abs(self.coefficients[self.frequencies.any(axis=1)]) ** 2))
 
     def __len__(self) -> int:
@@ -118,7 +146,8 @@ class Result:
         Parameters
         ----------
         x : array_like, shape (..., dim)
-            Points, in the units that f takes.
+            Points, in the units that f takes. Of one variable, any array of its values will do. A
+            DataFrame or a dict with the columns `names` is read by name.
         threads : int, optional
             By default the cores that this process may use.
 
@@ -126,29 +155,38 @@ class Result:
         -------
         ndarray of shape (...), or a scalar for one point
             float64 if f was real, else complex128.
+
+        Warns
+        -----
+        UserWarning
+            If a point lies outside the range of an input.
         """
-        return self._evaluate(x, threads, gradient=False)
+        return self._sum(self._points(x), threads, gradient=False)
 
     def gradient(self, x: ArrayLike, *, threads: int | None = None) -> Any:
         """Return the derivatives of ``result(x)`` with respect to `x`, in the shape of `x`."""
-        return self._evaluate(x, threads, gradient=True)
+        slopes = self._sum(self._points(x), threads, gradient=True)
+        return slopes[..., 0][()] if self.dim == 1 and np.shape(x)[-1:] != (1,) else slopes
 
     def sobol(self) -> SobolIndices:
         """Return the shares of the variance that each variable, and each set of them, explains."""
-        return sobol_indices(self.frequencies, self.coefficients)
+        return sobol_indices(self)
 
-    def plot(
-        self, ax: Any = None, *, kind: Literal["spectrum", "interactions"] | None = None
-    ) -> Axes | tuple[Axes, Axes]:
-        """Draw the spectrum's decay against the noise floor, and which variables interact.
+    def shapley(self) -> NDArray[Any]:
+        """Return the Shapley value of each variable of a function of masks, where 1 is present."""
+        return shapley_values(self)
+
+    def plot(self, ax: Any = None, *, kind: Kind | None = None) -> Axes | tuple[Axes, Axes]:
+        """Draw two panels: the spectrum and the interactions, or with inputs the last two kinds.
 
         Parameters
         ----------
         ax : matplotlib Axes, or a pair of them, optional
-            Where to draw; by default in a new figure. One Axes gets the spectrum, with the
-            interactions as an inset.
-        kind : {"spectrum", "interactions"}, optional
-            Draw this panel alone.
+            Where to draw; by default in a new figure. One Axes gets the first panel, with the
+            second as an inset.
+        kind : {"spectrum", "interactions", "sobol", "validation"}, optional
+            Draw one panel alone: the modes' decay against the noise floor, which variables
+            interact, the Sobol indices with error bars, or predicted against held-out values.
 
         Returns
         -------
@@ -162,6 +200,11 @@ class Result:
         self, norm: Literal["backward", "ortho", "forward"] | None = "backward"
     ) -> NDArray[np.complex128]:
         """Return the spectrum as ``numpy.fft.fftn(a, norm=norm)`` has it, zero off the modes."""
+        if len(self.transforms):
+            raise ValueError(
+                f"to_dense() needs periodic axes, got basis={self.basis}; use frequencies and "
+                "coefficients instead"
+            )
         shape = self.bandwidth.tolist()
         size = math.prod(shape)
         if norm not in (None, "backward", "ortho", "forward"):
@@ -176,42 +219,47 @@ class Result:
         dense[tuple(self.frequencies.T)] = scale * self.coefficients
         return dense
 
-    def save(self, path: PathLike) -> None:
-        """Write the result to exactly this path, atomically, as an .npz that `msfft.load` reads."""
-        _files.write(self, path)
+    def save(self, path: File) -> None:
+        """Write an .npz that `msfft.load` reads, to a binary file or atomically to a path."""
+        _files.write([self], path, several=False)
 
-    def _evaluate(self, x: ArrayLike, threads: int | None, *, gradient: bool) -> Any:
+    def _points(self, x: Any) -> NDArray[Any]:
+        if self.names != _numbered(self.dim) or isinstance(x, dict):
+            x = in_order(x, self.names)
+        if self.dim == 1 and np.shape(x)[-1:] != (1,):
+            x = np.expand_dims(x, -1)
         points = as_points(x, self.dim)
+        if len(self.transforms) and points.size:
+            self._warn_outside(points.reshape(-1, self.dim))
+        return points
+
+    def _warn_outside(self, points: NDArray[Any]) -> None:
+        low, high = self.transforms[:, :2].T
+        least, most = points.min(axis=0), points.max(axis=0)
+        below, above = least < low - 1e-12 * abs(low), most > high + 1e-12 * abs(high)
+        for j in np.flatnonzero(below | above)[:1]:
+            warnings.warn(
+                f"x has {self.names[j]}={least[j] if below[j] else most[j]}, outside its range "
+                f"from {low[j]} to {high[j]}; the result extrapolates there, and may be far off",
+                stacklevel=4,
+            )
+
+    def _sum(self, points: NDArray[Any], threads: int | None, *, gradient: bool) -> Any:
         values = core.evaluate(
             self.frequencies,
             self.coefficients,
             points,
             self.period,
+            (self.basis, self.transforms, self.recurrences) if len(self.transforms) else None,
             gradient,
             thread_count(threads),
         ).reshape(points.shape if gradient else points.shape[:-1])
         return (values.real.copy() if self.real else values)[()]
 
 
-def load(path: PathLike) -> Result:
-    """Read a result that `Result.save` wrote. Nothing in the file is unpickled or run.
-
-    Parameters
-    ----------
-    path : str or os.PathLike
-        The file.
-
-    Returns
-    -------
-    Result
-        The result as it was saved.
-
-    Raises
-    ------
-    ValueError
-        If the file is truncated, damaged, foreign, too large for memory or of a newer format.
-    """
-    return Result(**_files.read(path))
+@functools.lru_cache(maxsize=4)
+def _numbered(dim: int) -> tuple[str, ...]:
+    return tuple(f"x{j}" for j in range(dim))
 
 
 def as_points(x: ArrayLike, dim: int) -> NDArray[Any]:

@@ -87,13 +87,14 @@ def evaluate_slice(task: Task, packed: bytes | None) -> Answer | None:
         return None
     generators.reseed(task.noisy)
     start, first = time.perf_counter(), task.cuts[0]
-    values = np.empty(task.cuts[-1] - first, np.complex128)
+    values = np.empty((task.cuts[-1] - first, *oracle.each), np.complex128)
     noisy: dict[str, Any] = {}
     for begin, end in itertools.pairwise(task.cuts):
         try:
             oracle.evaluate(core.Design(task.arrays), begin, values[begin - first : end - first])
         except BaseException as error:
-            attach_paid(error, np.concatenate([values[: begin - first], take_paid(error)]))
+            paid = take_paid(error).reshape(-1, *oracle.each)
+            attach_paid(error, np.concatenate([values[: begin - first], paid]))
             raise
         noisy |= generators.after_call()
     return Answer(values, time.perf_counter() - start, noisy)

@@ -64,7 +64,7 @@ class Signal:
         """Return the values at points of shape ``(n, dim)`` or ``(dim,)``."""
         points = as_points(x, self.dim)
         period = np.ones(self.dim) if points.dtype.kind == "f" else self.bandwidth.astype(float)
-        values = core.evaluate(self.frequencies, self.coefficients, points, period, False, 1)
+        values = core.evaluate(self.frequencies, self.coefficients, points, period, None, False, 1)
         return self._add_noise(values).reshape(points.shape[:-1])[()]
 
     def sample_lattices(

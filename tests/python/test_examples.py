@@ -5,6 +5,7 @@ import numpy as np
 import circuit_shots
 import circuit_spectrum
 import diffusion
+import explain_model
 from helpers import ROOT, run
 
 
@@ -31,9 +32,15 @@ def test_the_surrogate_of_a_diffusion_problem_and_its_sobol_indices():
     assert error < 2e-5
     # Jansen's estimator of the total index: half the mean square change when one input is redrawn.
     solve, rng = diffusion.Diffusion(), np.random.default_rng(2)
-    x = rng.random((4000, 10))
+    x = rng.uniform(-1, 1, (4000, 10))
     y = np.array([solve(point) for point in x])
     for k in (0, 2):
-        moved = np.where(np.arange(10) == k, rng.random((4000, 1)), x)
+        moved = np.where(np.arange(10) == k, rng.uniform(-1, 1, (4000, 1)), x)
         total = np.mean((y - [solve(point) for point in moved]) ** 2) / 2 / y.var()
         np.testing.assert_allclose(result.sobol().total_order[k], total, rtol=0.1)
+
+
+def test_the_shapley_values_of_a_model_add_up_to_its_prediction():
+    result, change = explain_model.main()
+    assert result.success
+    np.testing.assert_allclose(result.shapley().sum(), change, rtol=0.01)

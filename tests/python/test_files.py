@@ -46,7 +46,7 @@ def test_a_result_comes_back_whole(make, name, tmp_path):
 
 def test_plain_numpy_reads_it(result, saved):
     with np.load(saved, allow_pickle=False) as members:
-        assert (members["format"], members["version"]) == ("msfft-result", 1)
+        assert (members["format"], members["version"]) == ("msfft-result", 2)
         np.testing.assert_equal({name: members[name] for name in vars(result)}, vars(result))
 
 
@@ -98,7 +98,9 @@ def test_a_flipped_bit_is_refused_or_harmless(result, saved):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"version": 2}, "format version 2.*newer"),
+        ({"version": 3}, "format version 3.*newer"),
+        ({"outputs": 10**9}, "'outputs' has an impossible value"),
+        ({"basis": ["legendre"] * 6}, "'basis' has an impossible value"),
         ({"format": "other"}, "not a msfft result"),
         ({"coefficients": np.zeros(3, complex)}, "'coefficients' has dtype"),
         ({"message": np.array(print)}, "pickled objects"),

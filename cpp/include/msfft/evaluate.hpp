@@ -2,22 +2,30 @@
 #pragma once
 
 #include <array>
+#include <optional>
 #include <vector>
 
+#include "msfft/products.hpp"
 #include "msfft/support/simd.hpp"
 #include "msfft/support/team.hpp"
 
 namespace msfft {
 
-/// A trigonometric polynomial on the unit torus. It copies its modes, and is safe to share.
+/// A sum of modes. It copies them, and is safe to share.
 class Series {
  public:
-  Series(std::size_t dim, std::size_t count, const Int* frequencies, const Complex* coefficients)
+  /// Without `axes`, all are periodic.
+  Series(std::size_t dim, std::size_t count, const Int* frequencies, const Complex* coefficients,
+         const std::vector<Axis>& axes = {})
       : dim_(dim),
-        groups_((count + width - 1) / width),
+        groups_(axes.empty() ? (count + width - 1) / width : 0),
         frequencies_(groups_ * width * dim),
         re_(groups_ * width),
         im_(groups_ * width) {
+    if (!axes.empty()) {
+      products_.emplace(axes, count, frequencies, coefficients);
+      return;
+    }
     for (std::size_t i = 0; i < count; ++i) {
       re_[i] = coefficients[i].real();
       im_[i] = coefficients[i].imag();
@@ -29,14 +37,20 @@ class Series {
   }
 
   explicit Series(const Result& result)
-      : Series(result.dim, result.size(), result.frequencies.data(), result.coefficients.data()) {}
+      : Series(result.dim, result.size(), result.frequencies.data(), result.coefficients.data(),
+               result.axes) {}
 
   /// Writes the value at each of `count` points x / period, which are rows of `dim` coordinates.
-  /// Unless `gradients` is null, it gets `dim` derivatives with respect to x for each point.
+  /// Unless `gradients` is null, it gets `dim` derivatives with respect to x for each point. A
+  /// polynomial axis takes no notice of its period.
   void evaluate(std::size_t count, const double* points, const double* period, Complex* values,
                 Complex* gradients = nullptr, int threads = 0,
                 std::function<void()> poll = {}) const {
     detail::Team team(threads, std::move(poll));
+    if (products_) {
+      products_->evaluate(count, points, period, values, gradients, team);
+      return;
+    }
     const auto cost =
         static_cast<double>((groups_ * width + 8) * (dim_ + 30)) * (gradients != nullptr ? 2 : 0.3);
     team.for_each((count + tile - 1) / tile, cost, [&](std::size_t begin, std::size_t end) {
@@ -124,6 +138,7 @@ class Series {
   std::vector<double> frequencies_;  // by group of modes, then axis, then mode
   std::vector<double> re_;
   std::vector<double> im_;
+  std::optional<detail::ProductSum> products_;
 };
 
 }  // namespace msfft

@@ -1,7 +1,8 @@
 // The options that go in and the result that comes out.
 //
 // The model is  f(x) = sum_j a_j exp(+2 pi i w_j . (x / period)) + noise,  with each entry of w_j
-// an integer in [-N/2, N/2) and E|noise|^2 = sigma^2.
+// an integer in [-N/2, N/2) and E|noise|^2 = sigma^2. On an axis with an Input, the factor of a
+// mode is a polynomial, and its entry of w_j the degree.
 #pragma once
 
 #include <complex>
@@ -13,6 +14,7 @@
 #include <optional>
 #include <stdexcept>
 #include <string>
+#include <utility>
 #include <vector>
 
 namespace msfft {
@@ -37,6 +39,62 @@ inline const char* to_string(Status status) {
   return "unknown";
 }
 
+/// An axis that is not periodic, and how its values are distributed.
+struct Input {
+  double low = 0;  ///< The ends of the support, which for a distribution may be infinite.
+  double high = 1;
+  /// The quantile of each of these probabilities. Unset: the input is uniform. It is called from
+  /// the calling thread only.
+  std::function<std::vector<double>(const std::vector<double>&)> quantiles = nullptr;
+
+  static Input uniform(double low, double high) { return {low, high}; }
+
+  static Input distributed(std::function<double(double)> quantile,
+                           double low = -std::numeric_limits<double>::infinity(),
+                           double high = std::numeric_limits<double>::infinity()) {
+    return {low, high, [quantile = std::move(quantile)](std::vector<double> shares) {
+              for (double& share : shares) share = quantile(share);
+              return shares;
+            }};
+  }
+};
+
+/// The factors of modes on one axis. The last three are polynomials in a transform of the variable.
+enum class Family : std::uint8_t { fourier, legendre, polynomial, log, arctan, log_arctan };
+
+inline const char* to_string(Family family) {
+  switch (family) {
+    case Family::fourier: return "fourier";
+    case Family::legendre: return "legendre";
+    case Family::polynomial: return "polynomial";
+    case Family::log: return "log polynomial";
+    case Family::arctan: return "arctan polynomial";
+    case Family::log_arctan: return "arctan log polynomial";
+  }
+  return "unknown";
+}
+
+/// Polynomials that are orthonormal under an input's distribution. Their variable is
+/// t = B((L((x - origin) / scale) - centre) / spread), where L is asinh in a log family, B is atan
+/// in an arctan family, and otherwise they change nothing.
+struct Axis {
+  /// With step k:  norm_k p_{k+1} = (t - mean_k) p_k - norm_{k-1} p_{k-1},  and p_0 = 1.
+  struct Step {
+    double mean;
+    double norm;
+  };
+
+  Family family = Family::fourier;
+  double low = -std::numeric_limits<double>::infinity();
+  double high = std::numeric_limits<double>::infinity();
+  double origin = 0;
+  double scale = 1;
+  double centre = 0;
+  double spread = 1;
+  // NOLINTNEXTLINE(readability-redundant-member-init): lets an initialiser leave it out
+  std::vector<Step> recurrence = {};
+};
+
 struct Result {
   std::size_t dim = 0;
   std::vector<Int> frequencies;         ///< size() rows of dim entries.
@@ -57,6 +115,11 @@ struct Result {
   Int nfailed = 0;     ///< Of nfev, the points at which f failed. See NanPolicy.
   /// 1 - residual^2 / the variance of f; NaN if the residual is.
   double r2 = std::numeric_limits<double>::quiet_NaN();
+  // NOLINTBEGIN(readability-redundant-member-init): lets an initialiser leave them out
+  std::vector<Axis> axes = {};  ///< Empty unless an axis has an Input.
+  /// With inputs and from fit(): values of f, each followed by what a fit without it predicted.
+  std::vector<Complex> held_out = {};
+  // NOLINTEND(readability-redundant-member-init)
 
   [[nodiscard]] std::size_t size() const { return coefficients.size(); }
   [[nodiscard]] bool success() const {
@@ -70,6 +133,8 @@ struct Progress {
   std::size_t modes = 0;
   double residual = 0;
   std::function<Result()> partial;
+  /// The same for all outputs, in a call that has several.
+  std::function<std::vector<Result>()> partials = nullptr;
 };
 
 /// Algorithm 1 of Choi, Christlieb and Wang. The defaults are those of their experiments.
@@ -135,6 +200,10 @@ struct Options : Goal {
   /// The seconds that one evaluation costs, which say how much arithmetic may go to saving samples.
   /// Unset: 0 for an oracle that takes a whole Design, and 1e-4 for one that takes a point.
   std::optional<double> cost = std::nullopt;
+  /// Empty, or one for each axis, which is unset where that is periodic or on the grid. Degrees
+  /// stay under `bandwidth`, which may be empty if all are set.
+  // NOLINTNEXTLINE(readability-redundant-member-init): lets an initialiser leave it out
+  std::vector<std::optional<Input>> inputs = {};
 };
 
 /// The problem needs more than Options::max_memory. Thrown before any sample is taken.

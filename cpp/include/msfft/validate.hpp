@@ -3,9 +3,14 @@
 
 #include <stdexcept>
 
+#include "msfft/sample/domain.hpp"
+#include "msfft/schedule/tuning.hpp"
 #include "msfft/solve/paper.hpp"
 
 namespace msfft::detail {
+
+/// The bandwidth of an input unless the caller says.
+inline constexpr Int default_degrees = 128;
 
 template <class Value>
 void require(bool holds, const char* name, const Value& value, const char* demand) {
@@ -92,20 +97,39 @@ inline void validate_stored(const Request& request, const Options& options) {
     return std::all_of(values.begin(), values.end(), [=](Int k) { return low <= k && k < high; });
   };
   constexpr Int most = Int{1} << 45;
-  bool sound = design.dim() == dim &&
-               design.grid == (options.grid ? options.bandwidth : std::vector<Int>()) &&
-               (options.grid ? !design.lines.empty() : design.lines.size() == 1) &&
-               design.starts.size() > 1 && design.starts.front() == 0 &&
-               std::is_sorted(design.starts.begin(), design.starts.end()) &&
-               static_cast<size_t>(design.starts.back()) == design.axes.size() &&
-               design.axes.size() == design.offsets.size() &&
-               in_range(design.axes, 0, static_cast<Int>(dim)) &&
-               (request.bandwidth.empty() || request.bandwidth.size() == dim) &&
-               in_range(request.bandwidth, 1, most);
+  const bool grid = options.grid && !has_inputs(options);
+  bool sound =
+      design.dim() == dim && design.grid == (grid ? options.bandwidth : std::vector<Int>()) &&
+      (grid ? !design.lines.empty() : design.lines.size() == 1) && design.starts.size() > 1 &&
+      design.starts.front() == 0 && std::is_sorted(design.starts.begin(), design.starts.end()) &&
+      static_cast<size_t>(design.starts.back()) == design.axes.size() &&
+      design.axes.size() == design.offsets.size() &&
+      in_range(design.axes, 0, static_cast<Int>(dim)) &&
+      (request.bandwidth.empty() || request.bandwidth.size() == dim) &&
+      in_range(request.bandwidth, 1, most);
   for (const Design::Line& line : design.lines)
     sound =
         sound && line.size > 0 && line.generator.size() == dim && in_range(line.generator, 0, most);
+  sound = sound && design.coordinates.size() == (has_inputs(options) ? design.count() * dim : 0) &&
+          design.weights.size() * dim == design.coordinates.size();
   require(sound, "stored", "a design of another problem", "requests with the same axes and grid");
+}
+
+inline void validate_inputs(const Options& options) {
+  const size_t dim = options.bandwidth.size();
+  require(options.inputs.empty() || options.inputs.size() == dim, "inputs",
+          text(options.inputs.size(), " for ", dim, " axes"), "one entry for each axis");
+  for (size_t j = 0; j < options.inputs.size(); ++j) {
+    const std::optional<Input>& input = options.inputs[j];
+    if (!input) continue;
+    const std::string name = text("inputs[", j, "]");
+    const std::string ends = text("(", input->low, ", ", input->high, ")");
+    require(input->low < input->high, name.c_str(), ends, "(low, high) with low under high");
+    require(input->quantiles || std::isnormal(input->high - input->low), name.c_str(), ends,
+            "a finite range, or else a distribution");
+  }
+  require(!has_inputs(options) || !options.paper, "inputs", "some",
+          "left out with the paper method, which needs periodic axes");
 }
 
 inline void validate(const Options& options) {
@@ -123,6 +147,7 @@ inline void validate(const Options& options) {
             "left at 1 on a grid, where the bandwidth is the period");
   }
   validate_goal(options);
+  validate_inputs(options);
   for (const Stage& stage : options.history) validate_goal(stage.goal);
   for (const Request& request : options.stored) validate_stored(request, options);
   require_positive("max_memory", options.max_memory);
@@ -131,6 +156,36 @@ inline void validate(const Options& options) {
   require(options.threads >= 0, "threads", options.threads, "positive, or 0 for all cores");
   if (options.paper) validate_paper(options, *options.paper, band);
   validate_memory(options, band);
+}
+
+inline void validate_outputs(size_t outputs) {
+  require(outputs > 0, "outputs", outputs, "at least 1");
+}
+
+inline void validate_given(size_t count, const Options& options) {
+  validate(options);
+  require(count > 0, "x", "no points", "at least one point");
+  require(!options.paper, "paper", "a method", "unset for a fit to given points");
+  require(!options.min_amplitude, "min_amplitude", options.min_amplitude.value_or(0),
+          "unset for a fit to given points");
+  const double points = as_real(count);
+  const double dim = as_real(options.bandwidth.size());
+  const double columns = std::min({tuning::given_effort.soft_columns, 2 * points + 20,
+                                   2 * Band(options.bandwidth, true).size()});
+  const double bytes = tuning::bytes_for_growth(points, dim, columns);
+  if (bytes <= memory_limit(options)) return;
+  throw TooLarge(text("x has ", count, " points of ", options.bandwidth.size(),
+                      " variables, whose fit may need ", bytes / 1e9,
+                      " GB of memory, and the limit is ", memory_limit(options) / 1e9,
+                      " GB; fit fewer points or variables"));
+}
+
+/// With the bandwidth that inputs may leave out.
+inline Options completed(Options options) {
+  const auto periodic = std::count(options.inputs.begin(), options.inputs.end(), std::nullopt);
+  if (options.bandwidth.empty() && periodic == 0)
+    options.bandwidth.assign(options.inputs.size(), default_degrees);
+  return options;
 }
 
 }  // namespace msfft::detail

@@ -49,11 +49,13 @@ inline double whiteness_census(const Evidence& seen) {
 
 /// The samples that a fit needs before it is called exact on scattered points alone. The fewer its
 /// modes, the more room f has for a rare feature, and the cheaper a look for one is.
+inline double exact_evidence(size_t varying, bool subgroups) {
+  if (varying == 0) return standard::census_if_constant;
+  const double most = subgroups ? standard::census_if_constant : standard::most_if_exact;
+  return std::clamp(0x1p12 / as_real(varying + 2), standard::least_if_exact, most);
+}
 inline double exact_evidence(const Evidence& seen, const Assessment& view) {
-  if (view.varying == 0) return standard::census_if_constant;
-  const double most =
-      seen.band.has_many_subgroups() ? standard::census_if_constant : standard::most_if_exact;
-  return std::clamp(0x1p12 / as_real(view.inside.size() + 1), standard::least_if_exact, most);
+  return exact_evidence(view.varying, seen.band.has_many_subgroups());
 }
 
 /// The same for the points that the fit has not seen. On a grid, a fit with many modes can be exact
@@ -106,21 +108,48 @@ class Judge {
                  cut_short ? " Raise sparsity to get more." : "")};
   }
 
-  /// For given points, of which no more can be had. `explains`: the fit beats the mean.
-  [[nodiscard]] static Ending of_given(const Goal& goal, const Validation& validation, double power,
-                                       double variance, bool explains, bool cut_short) {
-    const std::string found = wording::tested(validation, variance, explains);
+  /// For given points, of which no more can be had.
+  [[nodiscard]] static Ending of_given(const Goal& goal, const Findings& fit) {
+    const std::string found = wording::tested(fit);
     if (approximates(goal)) {
-      const bool met = validation.count() >= standard::held_out_if_exact / 4 &&
-                       validation.ceiling() <= allowed_power(goal, power, variance);
+      const bool met = fit.validation.count() >= standard::held_out_if_exact / 4 &&
+                       fit.bound() <= allowed_power(goal, fit.power, fit.variance);
       if (met) return {Status::converged, found + text(" That meets ", wording::goal(goal), ".")};
       return {Status::budget,
               found + text(" That does not show that ", wording::goal(goal),
                            " is met. Add points, widen the band, or ask for less.")};
     }
-    if (!cut_short || !explains) return {Status::fitted, found};
+    if (!fit.cut_short || !fit.explains) return {Status::fitted, found};
     return {Status::truncated,
             found + text(" Raise sparsity=", goal.sparsity.value_or(0), " to get more modes.")};
+  }
+
+  /// For a run with inputs; nothing unless it is a success. `last`: it can buy no more evidence.
+  [[nodiscard]] static std::optional<Ending> of_inputs(const Goal& goal, const Findings& fit,
+                                                       bool last) {
+    const double tests = fit.validation.count();
+    const bool tested = tests >= standard::held_out * (last ? 0.5 : 0.9) && fit.varying > 0;
+    const bool exact =
+        fit.exact && tests >= standard::held_out_if_exact / (last ? 4 : 1) &&
+        fit.bound() <= square(standard::rounding_gain * fit.rounding) &&
+        ((last && fit.varying > 0) || fit.points >= exact_evidence(fit.varying, false));
+    const bool noise =
+        fit.settled && fit.pairs >= standard::pairs && tests >= 0.9 * standard::held_out &&
+        fit.points >= standard::least_if_exact && !goal.min_amplitude && !approximates(goal) &&
+        std::max(fit.validation.power(), fit.misfit) <= standard::only_noise * square(fit.noise) &&
+        fit.bound() <= 2 * square(fit.noise);
+    const std::string found = wording::tested(fit);
+    if (approximates(goal) && tested &&
+        fit.bound() + fit.omitted <= allowed_power(goal, fit.power, fit.variance))
+      return Ending{Status::converged, found + text(" That meets ", wording::goal(goal), ".")};
+    // No mode that is missing can be larger than all that is missing.
+    if (fit.cutoff > 0 && (exact || noise || (tested && fit.bound() <= square(fit.cutoff))))
+      return Ending{Status::truncated,
+                    wording::largest(fit.cutoff, static_cast<size_t>(goal.sparsity.value_or(0)))};
+    if (exact || noise) return Ending{Status::converged, wording::remainder(fit, exact)};
+    if (tested && fit.bound() <= square(goal.min_amplitude.value_or(0)))
+      return Ending{Status::converged, found + " What is left has no mode above min_amplitude."};
+    return std::nullopt;
   }
 
  private:
@@ -185,7 +214,7 @@ class Judge {
         room_ < 1;
     if (tried &&
         seen_.sampler.failed_share() > (seen_.fit.samples() > 0 ? standard::most_failed : 0.9)) {
-      return end({Status::stalled, "f fails in a region that is most of its domain; narrow that."});
+      return end(wording::mostly_failed());
     }
     if (survey_.near_failed < standard::vicinity_pairs / 2 &&
         survey_.steps < 2 * standard::vicinity_pairs &&
@@ -215,9 +244,7 @@ class Judge {
   /// The endings that no further sample can change.
   [[nodiscard]] std::optional<Ending> out_of_reach() const {
     const Sampler& sampler = seen_.sampler;
-    if (sampler.largest() > 0 && sampler.largest() < 1 / largest_value)
-      return Ending{Status::stalled, text("The values are under ", 1 / largest_value,
-                                          ", too small to square; rescale them.")};
+    if (sampler.largest() > 0 && sampler.largest() < 1 / largest_value) return wording::too_small();
     if (seen_.store.replaced() > 0 && sampler.rounding_amplitude(0) > survey_.spread / 100)
       return Ending{Status::stalled,
                     "Outliers are so large that f drowns in their rounding errors; return NaN for "
@@ -364,9 +391,7 @@ class Judge {
     if (view_.jump > view_.threshold / 2)
       return {Status::stalled, "The modes are not to be trusted:" + wording::seam(view_)};
     if (view_.cutoff > 0) {
-      return {Status::truncated,
-              text("Found the largest modes; others under ", view_.cutoff,
-                   " remain. Raise sparsity=", seen_.sparsity(), " to get them.", wider)};
+      return {Status::truncated, wording::largest(view_.cutoff, seen_.sparsity()) + wider};
     }
     if (!view_.outside.empty())
       return {Status::stalled,

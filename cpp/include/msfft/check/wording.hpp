@@ -53,14 +53,57 @@ inline Ending within(const Evidence& seen, const Assessment& view, double power)
                " of the variance is unexplained, within ", goal(seen.goal), ".", band(seen, view))};
 }
 
-inline std::string tested(const Validation& validation, double variance, bool explains) {
-  if (variance == 0 || validation.count() == 0)
+inline std::string tested(const Findings& fit) {
+  if (fit.variance == 0 || fit.validation.count() == 0)
     return "The points give one value, and so the mean.";
-  if (!explains) return "No mode predicts the points that were held out better than the mean does.";
-  return text("At ", static_cast<Int>(validation.count()),
+  if (!fit.explains)
+    return "No mode predicts the points that were held out better than the mean does.";
+  return text("At ", static_cast<Int>(fit.validation.count()),
               " points that were held out, the fit leaves a share of ",
-              validation.power() / variance, " of the variance unexplained.");
+              (fit.validation.power() + fit.omitted) / fit.variance,
+              " of the variance unexplained.");
 }
+
+inline std::string largest(double cutoff, size_t sparsity) {
+  return text("Found the largest modes; others under ", cutoff,
+              " remain. Raise sparsity=", sparsity, " to get them.");
+}
+
+inline std::string constant(Int points) {
+  return text("f has the same value at all ", points,
+              " points sampled. A narrow feature could still lie between them.");
+}
+
+inline std::string remainder(const Findings& fit, bool exact) {
+  if (fit.variance == 0) return constant(static_cast<Int>(fit.points));
+  return text("Found ", fit.varying, " mode(s) besides the mean; what is left is ",
+              exact ? "rounding error" : "noise", " of RMS ", std::sqrt(fit.validation.power()),
+              ".");
+}
+
+inline Ending out_of_reach(const Goal& wanted, const Findings& fit) {
+  const bool noisy = fit.pairs > 0 && 4 * square(fit.noise) > fit.validation.power();
+  return {Status::stalled, text("More samples help too slowly to meet ", goal(wanted), ": ",
+                                noisy ? text("f has noise of RMS ", fit.noise)
+                                      : "f may have jumps or kinks, or need a larger bandwidth",
+                                ". Ask for less, or set max_samples to go on.")};
+}
+
+inline Ending mostly_failed() {
+  return {Status::stalled, "f fails in a region that is most of its domain; narrow that."};
+}
+
+inline Ending too_small() {
+  return {Status::stalled,
+          text("The values are under ", 1 / largest_value, ", too small to square; rescale them.")};
+}
+
+inline std::string region(const std::string& point) {
+  return text(" They fill a whole region, around ", point,
+              " for one. There the modes are a guess.");
+}
+
+inline Ending unfinished() { return {Status::stopped, "The run is not finished."}; }
 
 inline Ending stopped() {
   return {Status::stopped, "The callback stopped the run; the modes may be incomplete."};
@@ -72,9 +115,10 @@ inline std::string failures(Int failed, Int count) {
 
 inline std::string seam(const Assessment& view) {
   if (view.jump == 0) return "";
-  return text(" f jumps by about ", view.jump,
-              " across the ends of its period, so the period is wrong or its frequencies are not"
-              " integers; check period, or set max_samples to approximate f all the same.");
+  return text(
+      " f jumps by about ", view.jump,
+      " across the ends of its period, so the period is wrong or f is not periodic. Check period, "
+      "give the ranges as inputs, or set max_samples to approximate f all the same.");
 }
 
 inline std::string point(const Evidence& seen, const Point& at) {
@@ -88,10 +132,7 @@ inline std::string feature(const Evidence& seen) {
 }
 
 inline std::string remainder(const Evidence& seen, const Assessment& view) {
-  if (seen.sampler.variance() == 0) {
-    return text("f has the same value at all ", seen.sampler.count() - seen.sampler.failed(),
-                " points sampled. A narrow feature could still lie between them.");
-  }
+  if (seen.sampler.variance() == 0) return constant(seen.sampler.count() - seen.sampler.failed());
   std::string message = text("Found ", view.inside.size(),
                              view.inside.size() == 1 ? " mode" : " modes", "; what is left ");
   const bool all_noise =
@@ -114,9 +155,7 @@ inline std::string remainder(const Evidence& seen, const Assessment& view) {
 inline std::string notes(const Evidence& seen, const Assessment& view) {
   std::string message = failures(seen.sampler.failed(), seen.sampler.count());
   if (seen.survey.fails_in_a_region(seen.sampler.failed_share())) {
-    message += text(" They fill a whole region, around ",
-                    point(seen, failed_points(seen.store, 1).front()),
-                    " for one. There the modes are a guess.");
+    message += region(point(seen, failed_points(seen.store, 1).front()));
   }
   if (seen.store.replaced() > 0) {
     message += text(" ", seen.store.replaced(),
@@ -142,12 +181,20 @@ inline Ending stalled(const Evidence& seen, const Assessment& view, const std::s
 }
 
 /// `limit` names what has run out.
+inline Ending spent(const std::string& limit) {
+  return {Status::budget, limit +
+                              ", and the modes are the best that the samples give. Raise it, or "
+                              "ask for less with tol, r2, sparsity or min_amplitude."};
+}
+
 inline Ending out_of_budget(const Evidence& seen, const Assessment& view,
                             const std::string& limit) {
-  return {Status::budget, text(limit,
-                               ", and the modes are the best that the samples give. Raise it, or "
-                               "ask for less with tol, r2, sparsity or min_amplitude.",
-                               seam(view), feature(seen), band(seen, view))};
+  return {Status::budget, text(spent(limit).message, seam(view), feature(seen), band(seen, view))};
+}
+
+/// For a poor fit of a function that has not been probed for a jump across its period.
+inline std::string untested_seam(double r2) {
+  return r2 < 0.999 ? " If f is not periodic, give its ranges as inputs." : "";
 }
 
 }  // namespace wording

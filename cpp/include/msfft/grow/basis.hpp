@@ -1,15 +1,16 @@
 // A product basis: each term is a product of one function from each of a few axes. It is
-// orthonormal under uniform points, and real: a term stands for a frequency and its mirror image.
+// orthonormal under the points' distribution, and real: a term stands for a frequency and its
+// mirror image. A polynomial is its own mirror image.
 #pragma once
 
 #include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <tuple>
+#include <utility>
 #include <vector>
 
 #include "msfft/band.hpp"
-#include "msfft/support/simd.hpp"
 
 namespace msfft::detail {
 
@@ -53,29 +54,38 @@ struct WordHash {
 class Basis {
  public:
   /// Off a grid, words may reach `spill` times as far as the band does. `real`: f is.
-  Basis(const Band& band, Int spill, std::optional<Int> max_order, bool real)
+  /// Without `axes`, all are periodic.
+  Basis(const Band& band, Int spill, std::optional<Int> max_order, bool real,
+        std::vector<Axis> axes = {})
       : band_(&band),
+        axes_(std::move(axes)),
         spill_(spill),
         max_order_(max_order ? static_cast<size_t>(*max_order) : band.dim()),
         real_(real) {}
 
   [[nodiscard]] size_t dim() const { return band_->dim(); }
   [[nodiscard]] size_t max_order() const { return max_order_; }
+  [[nodiscard]] const std::vector<Axis>& axes() const { return axes_; }
+  [[nodiscard]] bool is_polynomial(size_t axis) const {
+    return !axes_.empty() && axes_[axis].family != Family::fourier;
+  }
   /// The largest degree in the band.
   [[nodiscard]] Int top(size_t axis) const {
+    if (is_polynomial(axis)) return static_cast<Int>(axes_[axis].recurrence.size());
     const bool paired = real_ && spill_ == 1 && !band_->grid();
     return (band_->width(axis) - (paired ? 1 : 0)) / 2;
   }
   [[nodiscard]] static Int degree(Letter letter) { return std::abs(letter.index); }
 
   [[nodiscard]] bool is_real(Letter letter) const {
-    return band_->grid() && 2 * degree(letter) == band_->width(letter.axis);
+    return is_polynomial(letter.axis) ||
+           (band_->grid() && 2 * degree(letter) == band_->width(letter.axis));
   }
   [[nodiscard]] Letter mirror(Letter letter) const {
     return {letter.axis, is_real(letter) ? letter.index : -letter.index};
   }
   [[nodiscard]] Letter of_degree(size_t axis, Int degree) const {
-    return {axis, band_->canonical(axis, degree)};
+    return {axis, is_polynomial(axis) ? std::abs(degree) : band_->canonical(axis, degree)};
   }
   /// The letter whose degree is higher by `steps`, or lower.
   [[nodiscard]] Letter step(Letter letter, Int steps) const {
@@ -94,12 +104,17 @@ class Basis {
   /// Whether the word or its mirror image lies in the band. A real f needs both.
   [[nodiscard]] bool inside(const Word& word) const {
     const auto fits = [&](Int sign) {
-      return std::all_of(word.begin(), word.end(), [&](Letter letter) {
-        const Int index = sign * letter.index - band_->lowest(letter.axis);
-        return 0 <= index && index < band_->width(letter.axis);
-      });
+      return std::all_of(word.begin(), word.end(),
+                         [&](Letter letter) { return holds(letter.axis, sign * letter.index); });
     };
     return band_->grid() || (real_ ? fits(1) && fits(-1) : fits(1) || fits(-1));
+  }
+
+  [[nodiscard]] bool contains(const std::vector<Int>& w) const {
+    for (size_t j = 0; j < dim(); ++j) {
+      if (w[j] != 0 && !holds(j, w[j])) return false;
+    }
+    return true;
   }
 
   /// Of a word and its mirror image, the one that stands for both.
@@ -136,16 +151,13 @@ class Basis {
     return w;
   }
 
-  /// The letter's values at these coordinates of its axis.
-  static Row tabulate(Letter letter, const std::vector<Turn>& coordinates, Phasors& space) {
-    Turn* phases = space.phases(coordinates.size());
-    for (size_t i = 0; i < coordinates.size(); ++i)
-      phases[i] = static_cast<Turn>(letter.index) * coordinates[i];
-    return space.evaluate(0);
+ private:
+  [[nodiscard]] bool holds(size_t axis, Int index) const {
+    return is_polynomial(axis) || index == band_->wrap(axis, index);
   }
 
- private:
   const Band* band_;
+  std::vector<Axis> axes_;
   Int spill_;
   size_t max_order_;
   bool real_;

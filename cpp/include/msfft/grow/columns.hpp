@@ -5,11 +5,14 @@
 #include <algorithm>
 #include <numeric>
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
+#include "msfft/axis.hpp"
 #include "msfft/grow/algebra.hpp"
 #include "msfft/grow/basis.hpp"
 #include "msfft/grow/dataset.hpp"
+#include "msfft/support/simd.hpp"
 
 namespace msfft::detail {
 
@@ -17,14 +20,14 @@ namespace msfft::detail {
 class Spelling {
  public:
   template <class Words>
-  Spelling(const Basis& basis, size_t count, Words&& word_at) {
+  Spelling(const Basis& of, size_t count, Words&& word_at) : basis(&of) {
     std::unordered_map<Turn, size_t> numbers;
     starts.reserve(count + 1);
     for (size_t t = 0; t < count; ++t) {
       for (const Letter letter : word_at(t)) {
-        const auto [place, added] = numbers.try_emplace(basis.hash(letter).own, letters.size());
+        const auto [place, added] = numbers.try_emplace(of.hash(letter).own, letters.size());
         if (added) letters.push_back(letter);
-        if (added) real.push_back(basis.is_real(letter) ? 1 : 0);
+        if (added) real.push_back(of.is_real(letter) ? 1 : 0);
         text.push_back(place->second);
       }
       starts.push_back(text.size());
@@ -39,6 +42,7 @@ class Spelling {
   /// About the nanoseconds that one point takes.
   [[nodiscard]] double work() const { return as_real(3 * letters.size() + text.size() + 1); }
 
+  const Basis* basis;
   std::vector<Letter> letters;
   std::vector<std::uint8_t> real;
   std::vector<size_t> by_axis;
@@ -73,13 +77,25 @@ class Products {
     size_t axis = rows.data->dim;
     for (const size_t l : spelling_->by_axis) {
       const Letter letter = spelling_->letters[l];
-      for (size_t i = 0; letter.axis != axis && i < rows.count; ++i)
-        coordinates[i] = rows.data->points[rows.indices[i] * rows.data->dim + letter.axis];
-      axis = letter.axis;
-      const Row values = Basis::tabulate(letter, coordinates, phasors_);
-      const auto narrow = [](double value) { return static_cast<T>(value); };
-      std::transform(values.re, values.re + rows.count, &tables_[2 * l * length_], narrow);
-      std::transform(values.im, values.im + rows.count, &tables_[(2 * l + 1) * length_], narrow);
+      const bool fresh = std::exchange(axis, letter.axis) != letter.axis;
+      for (size_t i = 0; fresh && i < rows.count; ++i)
+        coordinates[i] = rows.data->points[rows.indices[i] * rows.data->dim + axis];
+      const auto write = [&](const double* values, size_t row) {
+        std::transform(values, values + rows.count, &tables_[row * length_],
+                       [](double value) { return static_cast<T>(value); });
+      };
+      if (spelling_->basis->is_polynomial(axis)) {
+        const auto x = [&](size_t i) { return value_of(coordinates[i]); };
+        if (fresh) polynomials_.start(spelling_->basis->axes()[axis], rows.count, x);
+        write(polynomials_.values(letter.index).data(), 2 * l);
+        continue;
+      }
+      Turn* phases = phasors_.phases(rows.count);
+      for (size_t i = 0; i < rows.count; ++i)
+        phases[i] = static_cast<Turn>(letter.index) * coordinates[i];
+      const Row values = phasors_.evaluate(0);
+      write(values.re, 2 * l);
+      write(values.im, 2 * l + 1);
     }
   }
 
@@ -169,6 +185,7 @@ class Products {
   std::vector<Run> levels_;
   const size_t* held_ = nullptr;  // the word whose prefixes are on the stack
   Phasors phasors_;
+  Polynomials polynomials_;
 };
 
 inline constexpr size_t block_rows = 128;

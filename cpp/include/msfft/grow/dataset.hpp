@@ -2,6 +2,7 @@
 // a fresh point when an error is measured.
 #pragma once
 
+#include <cstring>
 #include <numeric>
 #include <unordered_map>
 #include <utility>
@@ -11,36 +12,54 @@
 
 namespace msfft::detail {
 
-/// The same for points that differ by rounding errors alone, as a rule, and else different.
-inline Turn point_key(const Turn* point, size_t dim) {
+/// A coordinate is a turn on a periodic axis, and the bits of the value on a polynomial one.
+inline Turn coordinate_of(double value) {
+  Turn bits = 0;
+  std::memcpy(&bits, &value, sizeof bits);
+  return bits;
+}
+inline double value_of(Turn coordinate) {
+  double value = 0;
+  std::memcpy(&value, &coordinate, sizeof value);
+  return value;
+}
+
+/// The same for turns that differ by rounding errors alone, as a rule, and else different.
+inline Turn point_key(const Turn* point, size_t dim, bool turns = true) {
   Turn key = 0;
-  for (size_t j = 0; j < dim; ++j) key = scramble(key ^ ((point[j] + (Turn{1} << 13U)) >> 14U));
+  for (size_t j = 0; j < dim; ++j)
+    key = scramble(key ^ (turns ? (point[j] + (Turn{1} << 13U)) >> 14U : point[j]));
   return key;
 }
 
 class Dataset {
  public:
-  explicit Dataset(size_t dimension) : dim(dimension) {}
+  /// `turns`: no axis is polynomial.
+  explicit Dataset(size_t dimension, bool turns = true) : dim(dimension), turns_(turns) {}
 
   size_t dim;
   std::vector<Turn> points;     ///< Row by row.
   std::vector<Complex> values;  ///< The mean of each point's copies...
   std::vector<double> copies;   ///< ...their number...
   std::vector<double> scatter;  ///< ...and the sum of their squared deviations.
+  std::vector<double> shares;   ///< The weight of each point in a mean over the domain.
   bool weighted = false;        ///< A point counts as often as it has copies.
 
   [[nodiscard]] size_t size() const { return values.size(); }
-  [[nodiscard]] double weight(size_t i) const { return weighted ? copies[i] : 1; }
+  [[nodiscard]] double weight(size_t i) const {
+    return weighted ? shares[i] * copies[i] : shares[i];
+  }
 
   /// Returns the point's index.
-  size_t add(const Turn* point, Complex value) {
-    const auto [place, added] = index_.try_emplace(point_key(point, dim), size());
+  size_t add(const Turn* point, Complex value, double share = 1) {
+    const auto [place, added] = index_.try_emplace(point_key(point, dim, turns_), size());
     const size_t i = place->second;
     if (added) {
       points.insert(points.end(), point, point + dim);
       values.push_back(value);
       copies.push_back(1);
       scatter.push_back(0);
+      shares.push_back(share);
       return i;
     }
     const Complex deviation = value - values[i];
@@ -50,6 +69,7 @@ class Dataset {
   }
 
  private:
+  bool turns_;
   std::unordered_map<Turn, size_t> index_;
 };
 

@@ -13,6 +13,7 @@ struct Effort {
   bool hasty = false;   ///< A later fit will go on from this one.
   /// No pass starts after this much work, by a count of operations.
   double nanoseconds = std::numeric_limits<double>::infinity();
+  double negligible = 0.02;  ///< Words that together remove this share of the error are left out.
 };
 
 }  // namespace msfft::detail

@@ -1,7 +1,8 @@
-// What growth has found, as Fourier modes, and how well that predicts points it has not seen.
+// What growth has found, as modes, and how well that predicts points it has not seen.
 #pragma once
 
 #include <algorithm>
+#include <map>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -60,37 +61,68 @@ inline std::vector<GrownMode> modes_of(const Growth& growth, const Basis& basis)
   return modes;
 }
 
+/// At most `limit`, by falling size. Of a real f, no conjugate pair is split.
+inline std::vector<GrownMode> largest(std::vector<GrownMode> modes, size_t limit, bool real) {
+  std::stable_sort(modes.begin(), modes.end(), [](const GrownMode& a, const GrownMode& b) {
+    return power_of(a.coefficient) > power_of(b.coefficient);
+  });
+  if (modes.size() <= limit) return modes;
+  if (limit > 0 && real && modes[limit].word == modes[limit - 1].word) {
+    const auto constant =
+        std::find_if(modes.begin() + static_cast<std::ptrdiff_t>(limit), modes.end(),
+                     [](const GrownMode& mode) { return mode.word == 0; });
+    if (constant == modes.end()) --limit;
+    if (constant != modes.end()) std::swap(modes[limit - 1], *constant);
+  }
+  modes.resize(limit);
+  return modes;
+}
+
+/// The mean squared difference of two sums over the whole domain.
+inline double distance(const std::vector<GrownMode>& a, const std::vector<GrownMode>& b) {
+  std::map<std::vector<Int>, Complex> difference;
+  for (const GrownMode& mode : a) difference[mode.frequency] += mode.coefficient;
+  for (const GrownMode& mode : b) difference[mode.frequency] -= mode.coefficient;
+  double sum = 0;
+  for (const auto& entry : difference) sum += power_of(entry.second);
+  return sum;
+}
+
 /// The values at these points less the sum of those modes that lie in the band.
-inline std::vector<Complex> errors_at(const std::vector<GrownMode>& modes, const Band& band,
+inline std::vector<Complex> errors_at(const std::vector<GrownMode>& modes, const Basis& basis,
                                       const Dataset& data, const std::vector<size_t>& rows,
                                       Team& team) {
   std::vector<Int> frequencies;
   std::vector<Complex> coefficients;
   for (const GrownMode& mode : modes) {
-    if (!band.contains(mode.frequency.data())) continue;
+    if (!basis.contains(mode.frequency)) continue;
     frequencies.insert(frequencies.end(), mode.frequency.begin(), mode.frequency.end());
     coefficients.push_back(mode.coefficient);
   }
   std::vector<double> points;
   points.reserve(rows.size() * data.dim);
   for (const size_t i : rows) {
-    for (size_t j = 0; j < data.dim; ++j)
-      points.push_back(to_signed(data.points[i * data.dim + j]));
+    for (size_t j = 0; j < data.dim; ++j) {
+      const Turn coordinate = data.points[i * data.dim + j];
+      points.push_back(basis.is_polynomial(j) ? value_of(coordinate) : to_signed(coordinate));
+    }
   }
   std::vector<Complex> errors(rows.size());
-  Series(data.dim, coefficients.size(), frequencies.data(), coefficients.data())
+  Series(data.dim, coefficients.size(), frequencies.data(), coefficients.data(), basis.axes())
       .evaluate(rows.size(), points.data(), std::vector<double>(data.dim, 1).data(), errors.data(),
                 nullptr, static_cast<int>(team.size()), [&] { team.poll(); });
   for (size_t k = 0; k < rows.size(); ++k) errors[k] = data.values[rows[k]] - errors[k];
   return errors;
 }
 
-/// The parts of a cross-validation: each tests a tenth of the points, on a fit to the others.
+/// The parts of a cross-validation: each tests some of the points, on a fit to the others.
 class Folds {
  public:
   /// `order` is that in which the points are tested, and need not hold all `count`.
-  Folds(std::vector<size_t> order, size_t count)
-      : order_(std::move(order)), count_(count), size_(std::max<size_t>(1, (count + 5) / 10)) {}
+  Folds(std::vector<size_t> order, size_t count, size_t parts = 10)
+      : order_(std::move(order)),
+        count_(count),
+        size_(std::max<size_t>(1, (count + parts / 2) / parts)) {}
 
   /// The folds that test this many points, as far as there are any.
   [[nodiscard]] size_t needed(double points) const {

@@ -32,6 +32,13 @@ class Growth {
   [[nodiscard]] const System& system() const { return system_; }
   /// The expected squared error at a fresh point, as a share of the variance.
   [[nodiscard]] double error() const { return error_; }
+  /// The same over the whole domain, where the points may leave coefficients open that their own
+  /// errors say nothing of.
+  [[nodiscard]] double wide_error() const {
+    return std::max(error_, misfit_ + as_real(system_.units().outputs) * noise_ * inverse_.sum());
+  }
+  /// The mean squared error at the points themselves.
+  [[nodiscard]] double misfit() const { return misfit_; }
   /// The squared standard error of a column's coefficient, in the same unit.
   [[nodiscard]] double variance(Index column) const { return noise_ * inverse_[column]; }
   /// What is left at this amplitude, in the units of f, is rounding error.
@@ -82,6 +89,20 @@ class Growth {
   void restrict_to(const std::vector<bool>& keep) {
     erase_terms(keep);
     solve(keep, {});
+  }
+
+  /// If the words in doubt gain no more together than chance gives, f has none of them.
+  void drop_doubts() {
+    std::vector<bool> keep(terms_.size());
+    double gain = 0;
+    for (size_t t = 0; t < terms_.size(); ++t) {
+      keep[t] = t == 0 || terms_[t].score > certain_score;
+      gain += keep[t] ? 0 : terms_[t].gain();
+    }
+    has_doubts_ = gain > std::min(certain_score, 0.1 * count()) && !is_exact();
+    if (has_doubts_) return;
+    for (Weighing& term : terms_) term = {};
+    restrict_to(keep);
   }
 
  private:
@@ -259,9 +280,8 @@ class Growth {
   /// The terms to go on with, by falling gain: all but those that together would lower the error by
   /// next to nothing, with no more newcomers than the next solution can sort out.
   [[nodiscard]] std::vector<size_t> choose(const Effort& effort) const {
-    constexpr double negligible = 0.02;  // of the error
-    constexpr double loyalty = 1.5;      // on a known word's gain, since a new one costs more work
-    constexpr double fullest = 0.9;      // degrees of freedom a point
+    constexpr double loyalty = 1.5;  // on a known word's gain, since a new one costs more work
+    constexpr double fullest = 0.9;  // degrees of freedom a point
     const size_t known = system_.words().size();
     const double outside = outside_power();
     const double all = (error_ + outside) * spare_information() / noise_;
@@ -274,7 +294,8 @@ class Growth {
     while (!ranked.empty()) {
       const Weighing& term = terms_[ranked.back().second];
       neglected += term.gain();
-      if (neglected > negligible * all || (term.score > certain_score && outside < error_ / 4))
+      if (neglected > effort.negligible * all ||
+          (term.score > certain_score && outside < error_ / 4))
         break;
       ranked.pop_back();
     }
@@ -356,20 +377,29 @@ class Growth {
     erase_terms(keep);
     terms_.insert(terms_.end(), newcomers.begin(), newcomers.end());
     solve(keep, std::move(added));
+    while (drop_undetermined()) {
+    }
   }
 
-  /// If the words in doubt gain no more together than chance gives, f has none of them.
-  void drop_doubts() {
-    std::vector<bool> keep(terms_.size());
-    double gain = 0;
-    for (size_t t = 0; t < terms_.size(); ++t) {
-      keep[t] = t == 0 || terms_[t].score > certain_score;
-      gain += keep[t] ? 0 : terms_[t].gain();
+  /// Some words may have a sum that all but vanishes at the points. The solution could hold any
+  /// amount of it, so the half of highest degree goes. Returns whether there were any.
+  bool drop_undetermined() {
+    std::vector<std::pair<Int, size_t>> open;
+    for (size_t t = 1; t < terms_.size(); ++t) {
+      if (1 / inverse_[system_.first(t)] > 1000 * System::least_ridge * system_.weight()) continue;
+      Int degree = 0;
+      for (const Letter letter : system_.words()[t]) degree += Basis::degree(letter);
+      open.emplace_back(degree, t);
     }
-    has_doubts_ = gain > std::min(certain_score, 0.1 * count()) && !is_exact();
-    if (has_doubts_) return;
-    for (Weighing& term : terms_) term = {};
+    if (open.empty()) return false;
+    std::sort(open.begin(), open.end());
+    std::vector<bool> keep(terms_.size(), true);
+    for (size_t k = open.size() / 2; k < open.size(); ++k) {
+      keep[open[k].second] = false;
+      aliases_.insert(basis_->hash(system_.words()[open[k].second]).key());
+    }
     restrict_to(keep);
+    return true;
   }
 
   const Basis* basis_;

@@ -28,6 +28,9 @@ class System {
         team_(&team),
         gram_(Matrix::Zero(1, 1)) {}
 
+  /// For each unit of weight. It only damps a step, so it biases nothing that the points determine.
+  static constexpr double least_ridge = 1e-12;
+
   /// A row for each column of the words.
   Matrix coefficients;
 
@@ -103,8 +106,7 @@ class System {
   /// of the inverse of the normal matrix, and leaves in `ridge` what that holds.
   Vector solve(Vector& ridge, const Matrix& pull) {
     Matrix step = gradient_ + pull - ridge.asDiagonal() * coefficients;
-    // This floor only damps the step, so it biases nothing.
-    for (double floor = 1e-12 * weight();; floor *= 100) {
+    for (double floor = least_ridge * weight();; floor *= 100) {
       ridge = ridge.cwiseMax(floor);
       if (factor_.factorise(gram_, ridge, *team_)) break;
       team_->poll();

@@ -55,6 +55,14 @@ inline constexpr double held_out_confidence = 2;
 /// The range of all samples that an exact fit needs there.
 inline constexpr double least_if_exact = 160;
 inline constexpr double most_if_exact = 400;
+/// Under tol or r2, the tails of inputs are sampled down to this share of the error allowed.
+inline constexpr double tail_share = 0.01;
+/// Given points do not reach so far. The tails beyond them may hold this many times their error.
+inline constexpr double error_in_tails = 4;
+/// The rounding errors of an exact fit's values may grow by this factor at fresh points.
+inline constexpr double rounding_gain = 100;
+/// A tested error up to this many times the power of the noise is all noise.
+inline constexpr double only_noise = 1.25;
 /// The error of a run without success, and of a fit, is tested at this many points if it has them.
 inline constexpr double tested_points = 120;
 /// The fit to all points is credited with at least this share of the squared error that was tested.

@@ -5,6 +5,7 @@
 #include <cstring>
 #include <functional>
 #include <numeric>
+#include <utility>
 #include <vector>
 
 #include "msfft/support/numbers.hpp"
@@ -15,7 +16,8 @@ namespace msfft {
 ///
 /// On the torus there is one line, and point l of a row is (l * generator / size + shift) mod 1.
 /// On a grid, point (t_1, t_2, ...) is (sum_k t_k * generator_k + shift * N) mod N. Points are
-/// numbered row by row, with the last line running fastest.
+/// numbered row by row, with the last line running fastest. With inputs, a row is one point, and
+/// `coordinates` holds it.
 struct Design {
   struct Line {
     std::vector<Int> generator;
@@ -29,6 +31,23 @@ struct Design {
   std::vector<Int> starts{0};
   std::vector<Int> axes;
   std::vector<Turn> offsets;
+  // NOLINTBEGIN(readability-redundant-member-init): lets an initialiser leave them out
+  std::vector<double> coordinates = {};
+  /// With inputs: their density at each point, over that with which it was drawn.
+  std::vector<double> weights = {};
+  // NOLINTEND(readability-redundant-member-init)
+
+  /// These points, row by row, in the units that f takes.
+  static Design of_points(std::size_t dim, std::vector<double> points) {
+    Design design{{},
+                  {{std::vector<Int>(dim), 1}},
+                  std::vector<Turn>(dim),
+                  std::vector<Int>(points.size() / dim + 1),
+                  {},
+                  {}};
+    design.coordinates = std::move(points);
+    return design;
+  }
 
   [[nodiscard]] std::size_t dim() const { return base.size(); }
   [[nodiscard]] std::size_t rows() const { return starts.size() - 1; }
@@ -60,7 +79,7 @@ struct Design {
     };
     return std::equal(lines.begin(), lines.end(), other.lines.begin(), other.lines.end(), same) &&
            grid == other.grid && base == other.base && starts == other.starts &&
-           axes == other.axes && offsets == other.offsets;
+           axes == other.axes && offsets == other.offsets && coordinates == other.coordinates;
   }
 
   /// Calls visit(axis, shift) for each axis on which the row differs from `base`.
@@ -79,8 +98,13 @@ struct Design {
     return shift;
   }
 
-  /// Writes points [begin, end) of the torus, scaled to [0, period), one after the other.
+  /// Writes points [begin, end) of the torus, scaled to [0, period), or of the inputs, one after
+  /// the other.
   void points(std::size_t begin, std::size_t end, const double* period, double* out) const {
+    if (!coordinates.empty()) {
+      std::copy(coordinates.data() + begin * dim(), coordinates.data() + end * dim(), out);
+      return;
+    }
     // A step is off by up to 2^-65, so the walk restarts from an exact point this often.
     constexpr std::size_t walk = 1024;
     const Line& line = lines.front();

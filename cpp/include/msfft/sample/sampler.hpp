@@ -42,6 +42,17 @@ inline std::string name_point(const Design& design, size_t at, std::vector<doubl
   return point.str() + "]";
 }
 
+inline bool is_finite(Complex z) { return std::isfinite(z.real()) && std::isfinite(z.imag()); }
+inline bool is_usable(Complex z) {
+  return std::abs(z.real()) <= largest_value && std::abs(z.imag()) <= largest_value;
+}
+
+[[noreturn]] inline void refuse_value(Complex value, const std::string& point) {
+  throw std::domain_error(text("the value at ", point, " is ", value,
+                               "; values must be finite (no NaN) and under ", largest_value,
+                               ", so mend or rescale the input"));
+}
+
 class Sampler {
  public:
   Sampler(Oracle oracle, const Options& options, Team& team)
@@ -84,13 +95,13 @@ class Sampler {
     Answer answer{values_.data(), {}};
     oracle_(design, answer.values);
     if (count_ == failed_) {
-      const Complex* first = std::find_if(answer.values, answer.values + n, finite);
+      const Complex* first = std::find_if(answer.values, answer.values + n, is_finite);
       pivot_ = first == answer.values + n ? Complex{} : *first;
     }
     Tally fresh = tally(n);
     if (omit_ && !std::isfinite(fresh.squares)) {
       for (size_t i = 0; i < n; ++i) {
-        if (finite(values_[i])) continue;
+        if (is_finite(values_[i])) continue;
         answer.failed.push_back(i);
         values_[i] = pivot_;
       }
@@ -119,7 +130,6 @@ class Sampler {
     }
   };
 
-  static bool finite(Complex z) { return std::isfinite(z.real()) && std::isfinite(z.imag()); }
   [[nodiscard]] double usable() const { return std::max(1.0, as_real(count_ - failed_)); }
 
   /// The pieces have a fixed size, so the sums do not depend on the number of threads.
@@ -159,14 +169,9 @@ class Sampler {
   }
 
   [[noreturn]] void refuse(const Design& design) const {
-    const auto usable = [](Complex z) {
-      return std::abs(z.real()) <= largest_value && std::abs(z.imag()) <= largest_value;
-    };
-    const Complex* bad = std::find_if_not(values_.data(), values_.data() + design.count(), usable);
-    const auto at = static_cast<size_t>(bad - values_.data());
-    throw std::domain_error(text("the value at ", name_point(design, at, period_), " is ", *bad,
-                                 "; values must be finite (no NaN) and under ", largest_value,
-                                 ", so mend or rescale the input"));
+    const Complex* bad =
+        std::find_if_not(values_.data(), values_.data() + design.count(), is_usable);
+    refuse_value(*bad, name_point(design, static_cast<size_t>(bad - values_.data()), period_));
   }
 
   Oracle oracle_;

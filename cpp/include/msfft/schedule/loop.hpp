@@ -125,16 +125,19 @@ class Loop {
     const Assessment& view = run_.view;
     return run_.options.callback(
         {run_.sampler.count(), view.inside.size(),
-         view.has_census() || tested ? std::sqrt(view.error_power()) : std::nan(""), [&] {
-           return result_of_modes(run_.seen, view, {Status::stopped, "The run is not finished."});
-         }});
+         view.has_census() || tested ? std::sqrt(view.error_power()) : std::nan(""),
+         [&] { return result_of_modes(run_.seen, view, wording::unfinished()); }});
   }
 
   Result finish(const Ending& ending) {
     grower_.conclude(ending.status);
     const std::vector<Round*> wholes = run_.store.all(Layout::whole);
-    if (wholes.empty() || ending.status != Status::converged)
-      return result_of_modes(run_.seen, run_.view, ending);
+    if (wholes.empty() || ending.status != Status::converged) {
+      Result result = result_of_modes(run_.seen, run_.view, ending);
+      if (!result.success() && !run_.band.grid() && run_.survey.seams.empty())
+        result.message += wording::untested_seam(result.r2);
+      return result;
+    }
     auto [spectrum, between] = mean_spectrum(wholes, run_.fit.modes());
     double passes = 0;
     for (const Round* round : wholes) passes += as_real(round->rows());

@@ -72,7 +72,7 @@ class Regrowth {
     for (size_t k = 0; k <= std::min(count, most); ++k)
       tried.add(run_.band.random_point(run_.random).data(), 0);
     const std::vector<Complex> sums =
-        errors_at(modes, run_.band, tried, first_rows(tried.size()), run_.team);
+        errors_at(modes, *basis_, tried, first_rows(tried.size()), run_.team);
     // Rounding errors must not decide between equal values.
     const auto rank = [&](Complex sum) {
       return std::rint(1024 * (sum.real() + sum.imag()) / std::sqrt(unit()));
@@ -100,8 +100,8 @@ class Regrowth {
           fresh.add(point_at(design, i).data(), round.values()[i]) == leads.size())
         leads.emplace_back(power_of(left[i]) / unit());
     }
-    const std::vector<Complex> errors = errors_at(modes_of(*growth_, *basis_), run_.band, fresh,
-                                                  first_rows(fresh.size()), run_.team);
+    const std::vector<Complex> errors =
+        errors_at(modes_of(*growth_, *basis_), *basis_, fresh, first_rows(fresh.size()), run_.team);
     // The modes outside the band are left out of one sum and not of the other.
     for (size_t i = 0; i < errors.size(); ++i)
       leads[i] -= power_of(errors[i]) / unit() - growth_->outside_power();
@@ -172,7 +172,7 @@ class Regrowth {
       other.add_rows(folds.fitted(fold));
       other.grow(effort, seeds(false));
       for (const Complex error :
-           errors_at(modes_of(other, *basis_), run_.band, data_, folds.tested(fold), run_.team))
+           errors_at(modes_of(other, *basis_), *basis_, data_, folds.tested(fold), run_.team))
         validation.add(power_of(error));
     }
     return validation;

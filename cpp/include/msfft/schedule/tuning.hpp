@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "msfft/grow/effort.hpp"
+#include "msfft/measure/standards.hpp"
 
 namespace msfft::detail {
 namespace tuning {
@@ -82,6 +83,58 @@ inline constexpr double most_optimism = 25;
 inline constexpr double round_worth = 0.25;
 /// A round is worth its samples if a few peaks hold this share of what growth has left.
 inline constexpr double stray_share = 0.15;
+
+/// With inputs and no budget: the samples for each axis if there is no goal either, and else the
+/// cap.
+inline constexpr double samples_for_an_input = 100;
+inline constexpr double cap_with_inputs = 20000;
+/// Between two tests of a goal, the samples grow by this share.
+inline constexpr double step_to_a_goal = 0.3;
+/// The families of polynomials are chosen by quick fits to so many points at most, and axis by axis
+/// for so many axes. A later one must leave at most this share of the error.
+inline constexpr Effort choice_effort{400, 400, 300, 600, true};
+inline constexpr size_t points_for_a_choice = 1000;
+inline constexpr size_t axes_for_a_choice = 8;
+inline constexpr double clear_gain = 0.8;
+/// The share of what a fit extrapolates that counts as error there.
+inline constexpr double extrapolation_weight = 0.1;
+/// A result keeps so many of its tests.
+inline constexpr size_t points_to_show = 500;
+
+/// Several outputs are fitted in so many chains, each on one thread up to so many points.
+inline constexpr size_t chains = 16;
+inline constexpr size_t points_for_one_thread = 1000;
+/// The passes over the outputs of a periodic f in which they may take samples.
+inline constexpr int open_passes = 4;
+
+/// How closely one output is fitted, and cross-validated: on up to `folds` of so many `parts`,
+/// until so many points are `tested`.
+struct Diligence {
+  Effort effort;
+  size_t parts;
+  size_t folds;
+  double tested;
+};
+
+/// Polynomials converge fast enough to repay the last small terms, and their error lies in a few
+/// points, which takes more tests. Many outputs get less of everything.
+inline Diligence diligence(size_t points, size_t outputs, bool inputs, Effort effort) {
+  const double tested = (inputs ? 3 : 1) * standard::tested_points;
+  if (outputs <= 2 * chains) {
+    if (inputs && points <= points_for_one_thread) effort.negligible /= 10;
+    return {effort, 10, 12, tested};
+  }
+  effort.hasty = true;
+  effort.widest = effort.tests;
+  return {effort, 5, 2, tested};
+}
+
+/// For a fit that starts from the terms of a like output.
+inline Effort following(Effort effort) {
+  effort.hasty = true;
+  effort.tests = effort.widest = 100;
+  return effort;
+}
 
 /// The points, two square matrices, and a sheet of columns.
 inline double bytes_for_growth(double points, double dim, double columns) {

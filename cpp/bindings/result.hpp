@@ -1,0 +1,90 @@
+// msfft::Result as the fields of Python's, and the way back for its polynomials.
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "design.hpp"
+
+namespace bindings {
+
+/// An array that takes over the vector's memory.
+template <class T>
+py::array adopt(std::vector<T>&& values, const std::vector<size_t>& shape) {
+  auto owner = std::make_unique<std::vector<T>>(std::move(values));
+  const py::capsule capsule(owner.get(),
+                            [](void* vector) { delete static_cast<std::vector<T>*>(vector); });
+  const std::vector<T>* owned = owner.release();
+  return Array<T>(shape, owned->data(), capsule);
+}
+
+inline constexpr size_t transform_size = 6;
+
+/// The recurrences go as far as the highest degree of any mode, and are padded with ones.
+inline py::dict to_fields(const msfft::Result& result) {
+  size_t top = 0;
+  for (size_t i = 0; !result.axes.empty() && i < result.frequencies.size(); ++i) {
+    if (result.axes[i % result.dim].family != msfft::Family::fourier)
+      top = std::max(top, static_cast<size_t>(result.frequencies[i]));
+  }
+  py::list basis;
+  std::vector<double> transforms;
+  std::vector<double> steps;
+  for (msfft::Axis axis : result.axes) {
+    basis.append(msfft::to_string(axis.family));
+    transforms.insert(transforms.end(),
+                      {axis.low, axis.high, axis.origin, axis.scale, axis.centre, axis.spread});
+    axis.recurrence.resize(top, {1, 1});
+    for (const auto [mean, norm] : axis.recurrence) steps.insert(steps.end(), {mean, norm});
+  }
+  using py::literals::operator""_a;
+  return py::dict("basis"_a = py::tuple(basis),
+                  "transforms"_a = adopt(std::move(transforms), {basis.size(), transform_size}),
+                  "recurrences"_a = adopt(std::move(steps), {basis.size(), top, 2}));
+}
+
+/// From None, or the three arrays that to_fields gives.
+inline std::vector<msfft::Axis> to_axes(const py::object& polynomials, size_t dim) {
+  if (polynomials.is_none()) return {};
+  const auto parts = polynomials.cast<py::tuple>();
+  const auto basis = parts[0].cast<std::vector<std::string>>();
+  const auto transforms = to_vector<double>(parts[1]);
+  const auto steps = to_vector<double>(parts[2]);
+  if (basis.size() != dim || transforms.size() != dim * transform_size)
+    throw py::value_error("basis and transforms must have one entry for each axis");
+  std::vector<msfft::Axis> axes;
+  const size_t top = steps.size() / (2 * dim);
+  for (size_t j = 0; j < dim; ++j) {
+    auto family = msfft::Family::log_arctan;
+    while (family != msfft::Family::fourier && basis[j] != msfft::to_string(family))
+      family = static_cast<msfft::Family>(static_cast<int>(family) - 1);
+    const double* t = &transforms[j * transform_size];
+    msfft::Axis& axis = axes.emplace_back(msfft::Axis{family, t[0], t[1], t[2], t[3], t[4], t[5]});
+    for (size_t k = j * top; k < (j + 1) * top; ++k)
+      axis.recurrence.push_back({steps[2 * k], steps[2 * k + 1]});
+  }
+  return axes;
+}
+
+inline py::dict to_dict(msfft::Result result) {
+  using py::literals::operator""_a;
+  const size_t size = result.size();
+  const size_t tests = result.held_out.size() / 2;
+  const py::dict polynomials = to_fields(result);
+  py::dict fields("frequencies"_a = adopt(std::move(result.frequencies), {size, result.dim}),
+                  "coefficients"_a = adopt(std::move(result.coefficients), {size}),
+                  "stderr"_a = adopt(std::move(result.standard_errors), {size}),
+                  "nfev"_a = result.nfev, "rounds"_a = result.rounds,
+                  "status"_a = msfft::to_string(result.status), "message"_a = result.message,
+                  "residual"_a = result.residual, "noise"_a = result.noise,
+                  "detection_limit"_a = result.detection_limit, "real"_a = result.real,
+                  "dense"_a = result.dense, "nfailed"_a = result.nfailed, "r2"_a = result.r2,
+                  "held_out"_a = adopt(std::move(result.held_out), {tests, 2}));
+  fields.attr("update")(polynomials);
+  return fields;
+}
+
+}  // namespace bindings

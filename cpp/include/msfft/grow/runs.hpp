@@ -1,0 +1,130 @@
+// Checks a table of points and values, and brings one of its outputs into growth's form.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+#include <vector>
+
+#include "msfft/grow/dataset.hpp"
+#include "msfft/sample/domain.hpp"
+#include "msfft/sample/sampler.hpp"
+#include "msfft/support/statistics.hpp"
+
+namespace msfft::detail {
+
+/// A view of points, in the units that f takes, and of their values, both row by row.
+struct Runs {
+  size_t count;
+  const double* points;
+  size_t outputs;
+  const Complex* values;
+  /// The weights of points that Domain has drawn; null for points that were given.
+  const double* shares = nullptr;
+
+  [[nodiscard]] Complex value(size_t row, size_t output) const {
+    return values[row * outputs + output];
+  }
+};
+
+inline Turn read_coordinate(double x, size_t row, size_t axis, const Domain& domain) {
+  const auto refuse = [&](const auto&... demand) {
+    std::ostringstream words;
+    words.precision(15);
+    words << "x[" << row << ", " << axis << "] is " << x << "; ";
+    (words << ... << demand);
+    throw std::invalid_argument(words.str());
+  };
+  if (!std::isfinite(x)) refuse("points must be finite, so drop that row or fill it in");
+  if (const std::optional<Marginal>& marginal = domain.marginals[axis]) {
+    const auto [low, high] = marginal->extent();
+    const double slack = 1e-6 * std::abs(x);  // a table may have been rounded
+    if (x < low - slack || x > high + slack)
+      refuse("inputs[", axis, "] takes values from ", low, " to ", high,
+             " only, so widen it or drop that row");
+    return coordinate_of(x);
+  }
+  const double period = domain.period[axis];
+  if (!domain.band.grid()) return to_turn(std::fmod(x, period) / period);
+  const Int n = domain.band.width(axis);
+  if (x < 0 || x >= as_real(n) || x != std::floor(x))
+    refuse("on a grid it must be an integer from 0 to ", n - 1,
+           ", so recode that variable or raise its bandwidth");
+  return fraction(static_cast<Int>(x), n);
+}
+
+/// For values that were given. They are checked before any output is fitted.
+inline void validate_values(const Runs& runs, NanPolicy policy) {
+  for (size_t k = 0; k < runs.outputs; ++k) {
+    const std::string column = runs.outputs > 1 ? text(", ", k) : "";
+    double largest = -1;
+    for (size_t i = 0; i < runs.count; ++i) {
+      const Complex value = runs.value(i, k);
+      if (!is_finite(value) && policy == NanPolicy::omit) continue;
+      if (!(std::abs(value) <= largest_value)) {
+        throw std::domain_error(text("y[", i, column, "] is ",
+                                     value.imag() == 0 ? text(value.real()) : text(value),
+                                     "; values must be finite (not NaN) and under ", largest_value,
+                                     ". If that marks a failed run, pass nan_policy=\"omit\"."));
+      }
+      largest = std::max(largest, std::abs(value));
+    }
+    const std::string name = runs.outputs > 1 ? text("y[:", column, "]") : "y";
+    if (largest < 0)
+      throw std::invalid_argument(
+          text(name, " must be finite at one point at least, got ", runs.count, " failed runs"));
+    if (largest > 0 && largest < 1 / largest_value)
+      throw std::invalid_argument(
+          text(name, " must be large enough to square; rescale it, got nothing over ", largest));
+  }
+}
+
+/// The points at which one output has a value.
+struct Column {
+  Dataset data;
+  Int count = 0;       ///< Of all runs...
+  Int failed = 0;      ///< ...and of those without a value.
+  size_t earlier = 0;  ///< The points that the runs before `split` have.
+};
+
+inline Column read_column(const Runs& runs, size_t output, const Domain& domain, size_t split,
+                          Team& team) {
+  const size_t dim = domain.band.dim();
+  Column column{Dataset(dim, !domain.has_inputs()), static_cast<Int>(runs.count)};
+  column.data.points.reserve(runs.count * dim);
+  std::vector<Turn> point(dim);
+  for (size_t i = 0; i < runs.count; ++i) {
+    if (i % 1024 == 1023) team.poll();
+    for (size_t j = 0; j < dim; ++j)
+      point[j] = read_coordinate(runs.points[i * dim + j], i, j, domain);
+    if (is_finite(runs.value(i, output))) {
+      column.data.add(point.data(), runs.value(i, output),
+                      runs.shares != nullptr ? runs.shares[i] : 1);
+    } else {
+      ++column.failed;
+    }
+    if (i < split) column.earlier = column.data.size();
+  }
+  return column;
+}
+
+/// Whether two outputs fail at the same runs and are closely correlated at the others.
+inline bool are_alike(const Runs& runs, size_t a, size_t b) {
+  std::vector<Complex> first;
+  std::vector<Complex> second;
+  for (size_t i = 0; i < runs.count; ++i) {
+    if (is_finite(runs.value(i, a)) != is_finite(runs.value(i, b))) return false;
+    if (!is_finite(runs.value(i, a))) continue;
+    first.push_back(runs.value(i, a));
+    second.push_back(runs.value(i, b));
+  }
+  const Complex first_mean = mean_of(first);
+  const Complex second_mean = mean_of(second);
+  Complex sum;
+  for (size_t i = 0; i < first.size(); ++i)
+    sum += (first[i] - first_mean) * std::conj(second[i] - second_mean);
+  return std::abs(sum) > 0.9 * as_real(first.size()) * std::sqrt(variance_of(first)) *
+                             std::sqrt(variance_of(second));
+}
+
+}  // namespace msfft::detail

@@ -1,0 +1,154 @@
+// Which family of polynomials each input gets: the one under which a quick fit has the least error.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <utility>
+#include <vector>
+
+#include "msfft/grow/families.hpp"
+#include "msfft/grow/runs.hpp"
+#include "msfft/grow/tails.hpp"
+#include "msfft/schedule/tuning.hpp"
+
+namespace msfft::detail {
+
+struct AxisOffer {
+  Axis axis;
+  /// For each degree, the share of its power that lies in tails beyond all points; or nothing.
+  std::vector<double> unseen;
+};
+/// For each axis, the families that it can have, and one of them. Both are empty without inputs.
+using Families = std::vector<std::vector<AxisOffer>>;
+using Picks = std::vector<size_t>;
+
+/// Without the degrees that are huge at one of the points, whose products could overflow.
+inline Families families_for(const Domain& domain, const Runs& runs) {
+  constexpr double huge = 1e6;
+  const size_t dim = domain.band.dim();
+  Families families(domain.has_inputs() ? dim : 0, {AxisOffer{}});
+  for (size_t j = 0; j < families.size(); ++j) {
+    const std::optional<Marginal>& marginal = domain.marginals[j];
+    if (!marginal) continue;
+    std::array<double, 2> ends{infinity, -infinity};
+    for (size_t i = 0; i < runs.count; ++i)
+      ends = {std::min(ends[0], runs.points[i * dim + j]),
+              std::max(ends[1], runs.points[i * dim + j])};
+    families[j].clear();
+    for (Axis& axis : families_of(*marginal, domain.band.width(j))) {
+      Polynomials polynomials;
+      polynomials.start(axis, ends.size(), [&](size_t i) { return ends[i]; });
+      for (size_t k = 1; k < axis.recurrence.size(); ++k) {
+        const std::vector<double>& values = polynomials.values(static_cast<Int>(k + 1));
+        if (std::abs(values[0]) + std::abs(values[1]) > huge) axis.recurrence.resize(k);
+      }
+      families[j].push_back({axis, marginal->has_tails() ? shares_outside(axis, *marginal, ends)
+                                                         : std::vector<double>()});
+    }
+  }
+  return families;
+}
+
+inline std::vector<Axis> axes_of(const Families& families, const Picks& picks) {
+  std::vector<Axis> axes;
+  axes.reserve(picks.size());
+  for (size_t j = 0; j < picks.size(); ++j) axes.push_back(families[j][picks[j]].axis);
+  return axes;
+}
+
+inline Unseen unseen_of(const Families& families, const Picks& picks) {
+  Unseen unseen;
+  unseen.reserve(picks.size());
+  for (size_t j = 0; j < picks.size(); ++j) unseen.push_back(families[j][picks[j]].unseen);
+  return unseen;
+}
+
+class FamilyChoice {
+ public:
+  FamilyChoice(const Families& families, const Band& band, const Options& options,
+               const Dataset& data, std::vector<size_t> rows, Team& team)
+      : families_(families),
+        band_(band),
+        options_(options),
+        data_(data),
+        rows_(std::move(rows)),
+        team_(team),
+        best_(families.size()) {
+    rows_.resize(std::min(rows_.size(), tuning::points_for_a_choice));
+  }
+
+  /// Tries one kind of family on all axes at once, then changes the axes that matter one by one.
+  Picks choose() && {
+    std::vector<size_t> open;
+    for (size_t j = 0; j < families_.size(); ++j) {
+      if (families_[j].size() > 1) open.push_back(j);
+    }
+    if (open.empty()) return best_;
+    attempt(best_);
+    attempt(all([](const Axis& axis) { return !is_logarithmic(axis) && !is_bounded(axis); }));
+    attempt(all(is_logarithmic));
+    attempt(all(is_bounded));
+    std::stable_sort(open.begin(), open.end(),
+                     [&](size_t a, size_t b) { return powers_[a] > powers_[b]; });
+    open.resize(std::min(open.size(), tuning::axes_for_a_choice));
+    for (const size_t j : open) {
+      for (size_t pick = 0; pick < families_[j].size() && powers_[j] > error_ / 4; ++pick) {
+        Picks picks = best_;
+        picks[j] = pick;
+        attempt(picks);
+      }
+    }
+    return best_;
+  }
+
+ private:
+  /// The best picks so far, with each axis that has a family of this kind changed to it.
+  [[nodiscard]] Picks all(bool (*kind)(const Axis&)) const {
+    Picks picks = best_;
+    for (size_t j = 0; j < picks.size(); ++j) {
+      const auto found = std::find_if(families_[j].begin(), families_[j].end(),
+                                      [&](const AxisOffer& own) { return kind(own.axis); });
+      if (found != families_[j].end()) picks[j] = static_cast<size_t>(found - families_[j].begin());
+    }
+    return picks;
+  }
+
+  void attempt(const Picks& picks) {
+    if (exact_ || std::find(tried_.begin(), tried_.end(), picks) != tried_.end()) return;
+    tried_.push_back(picks);
+    const Units units = units_of(data_);
+    const Basis basis(band_, 1, options_.max_order, units.outputs == 1, axes_of(families_, picks));
+    Growth growth(basis, data_, units, team_);
+    growth.add_rows(rows_);
+
+    const Unseen unseen = unseen_of(families_, picks);
+    grow_tamely(growth, tuning::choice_effort, {}, basis, unseen);
+    const double error = growth.wide_error() + tuning::extrapolation_weight *
+                                                   extrapolated_power(growth, basis, unseen) /
+                                                   square(units.scale);
+    if (error > tuning::clear_gain * error_) return;
+    best_ = picks;
+    error_ = error;
+    exact_ = growth.is_exact();
+    powers_.assign(picks.size(), 0);
+    for (const GrownMode& mode : modes_of(growth, basis)) {
+      for (const Letter letter : growth.system().words()[mode.word])
+        powers_[letter.axis] += power_of(mode.coefficient / units.scale);
+    }
+  }
+
+  const Families& families_;
+  const Band& band_;
+  const Options& options_;
+  const Dataset& data_;
+  std::vector<size_t> rows_;
+  Team& team_;
+  Picks best_;
+  std::vector<Picks> tried_;
+  double error_ = infinity;
+  bool exact_ = false;
+  std::vector<double> powers_ =
+      std::vector<double>(families_.size());  // by axis, as shares of the variance
+};
+
+}  // namespace msfft::detail

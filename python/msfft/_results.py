@@ -1,0 +1,85 @@
+"""What a recovery or a fit of several outputs returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _files
+from ._files import File
+from ._result import Result
+
+
+class Results(Sequence[Result]):
+    """A `Result` for each output, from the same samples. Call it to evaluate them all."""
+
+    def __init__(self, results: Iterable[Result]) -> None:
+        self._results = tuple(results)
+        if not self._results:
+            raise ValueError("results must hold at least one Result, got none")
+
+    @property
+    def success(self) -> bool:
+        """Whether every output is a success."""
+        return all(result.success for result in self)
+
+    @property
+    def nfev(self) -> int:
+        """The points at which f was evaluated, each once for all outputs."""
+        return max(result.nfev for result in self)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    @overload
+    def __getitem__(self, index: int) -> Result: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> Results: ...
+
+    def __getitem__(self, index: int | slice) -> Result | Results:
+        return Results(self._results[index]) if isinstance(index, slice) else self._results[index]
+
+    def __repr__(self) -> str:
+        successes = sum(result.success for result in self)
+        return f"<msfft.Results: {successes} of {len(self)} outputs succeeded, nfev={self.nfev}>"
+
+    def __call__(self, x: ArrayLike, *, threads: int | None = None) -> NDArray[Any]:
+        """Return the outputs at points of shape ``(..., dim)``, in the shape ``(..., k)``."""
+        points = self[0]._points(x)
+        return np.stack([result._sum(points, threads, gradient=False) for result in self], axis=-1)
+
+    def gradient(self, x: ArrayLike, *, threads: int | None = None) -> NDArray[Any]:
+        """Return the Jacobian at points of shape ``(..., dim)``, in the shape ``(..., k, dim)``."""
+        points = self[0]._points(x)
+        return np.stack([result._sum(points, threads, gradient=True) for result in self], axis=-2)
+
+    def save(self, path: File) -> None:
+        """Write all results to one .npz that `msfft.load` reads."""
+        _files.write(self._results, path, several=True)
+
+
+def load(path: File) -> Any:
+    """Read what `Result.save` or `Results.save` wrote. Nothing in the file is unpickled or run.
+
+    Parameters
+    ----------
+    path : str, os.PathLike or binary file
+        The file.
+
+    Returns
+    -------
+    Result or Results
+        As it was saved.
+
+    Raises
+    ------
+    ValueError
+        If the file is truncated, damaged, foreign, too large for memory or of a newer format.
+    """
+    saved, several = _files.read(path)
+    results = Results(Result(**fields) for fields in saved)
+    return results if several else results[0]
