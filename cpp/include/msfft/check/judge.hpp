@@ -223,7 +223,7 @@ class Judge {
       return ask({Probe::vicinity,
                   standard::vicinity_pairs,
                   {},
-                  failed_points(seen_.store, standard::vicinity_pairs)});
+                  failed_points(seen_.store, static_cast<size_t>(standard::vicinity_pairs))});
     if (seen_.band.grid()) return std::nullopt;
     if (!survey_.has_segments &&
         (!random || survey_.sigma < 100 * standard::rounding_share * survey_.spread))

@@ -84,6 +84,7 @@ class FamilyChoice {
       if (families_[j].size() > 1) open.push_back(j);
     }
     if (open.empty()) return best_;
+    spare_the_outermost(open);
     attempt(best_);
     attempt(all([](const Axis& axis) { return !is_logarithmic(axis) && !is_bounded(axis); }));
     attempt(all(is_logarithmic));
@@ -102,6 +103,22 @@ class FamilyChoice {
   }
 
  private:
+  /// The families differ most in how they go on beyond the points, which the outermost ones test.
+  void spare_the_outermost(const std::vector<size_t>& axes) {
+    const size_t most = rows_.size() / 10;
+    for (size_t turn = 0; turn < 4 * axes.size() && outer_.size() < most; ++turn) {
+      const size_t j = axes[turn / 2 % axes.size()];
+      if (families_[j].front().unseen.empty()) continue;
+      const auto x = [&](size_t i) {
+        return (turn % 2 == 0 ? 1 : -1) * value_of(data_.points[i * data_.dim + j]);
+      };
+      const auto end = std::max_element(rows_.begin(), rows_.end(),
+                                        [&](size_t a, size_t b) { return x(a) < x(b); });
+      outer_.push_back(*end);
+      rows_.erase(end);
+    }
+  }
+
   /// The best picks so far, with each axis that has a family of this kind changed to it.
   [[nodiscard]] Picks all(bool (*kind)(const Axis&)) const {
     Picks picks = best_;
@@ -121,11 +138,13 @@ class FamilyChoice {
     Growth growth(basis, data_, units, team_);
     growth.add_rows(rows_);
 
-    const Unseen unseen = unseen_of(families_, picks);
-    grow_tamely(growth, tuning::choice_effort, {}, basis, unseen);
-    const double error = growth.wide_error() + tuning::extrapolation_weight *
-                                                   extrapolated_power(growth, basis, unseen) /
-                                                   square(units.scale);
+    grow_tamely(growth, tuning::choice_effort, {}, basis, unseen_of(families_, picks));
+    double error = growth.wide_error();
+    const std::vector<Complex> misses =
+        errors_at(modes_of(growth, basis), basis, data_, outer_, team_);
+    for (size_t k = 0; k < outer_.size(); ++k)
+      error +=
+          power_of(misses[k] / units.scale) * data_.weight(outer_[k]) / growth.system().weight();
     if (error > tuning::clear_gain * error_) return;
     best_ = picks;
     error_ = error;
@@ -142,6 +161,7 @@ class FamilyChoice {
   const Options& options_;
   const Dataset& data_;
   std::vector<size_t> rows_;
+  std::vector<size_t> outer_;
   Team& team_;
   Picks best_;
   std::vector<Picks> tried_;

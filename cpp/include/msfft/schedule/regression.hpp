@@ -246,8 +246,12 @@ class Regression {
     const bool lean =
         tuning::points_for_a_column * as_real(growth_->system().columns()) < found_.points;
     if (lean && evidence > 2 * tuning::evidence) return lead > -standard::held_out_confidence;
-    // Where a few points hold most of the variance, they make even a vast lead look like chance.
-    if (evidence > tuning::evidence && found_.validation.ceiling() < mean_only_.power() / 2)
+    // In the tails of inputs, a few points can make even a vast lead look like chance.
+    const auto wins =
+        std::count_if(leads_.begin(), leads_.end(), [](Complex own) { return own.real() > 0; });
+    const double tests = as_real(leads_.size());
+    if (problem_.domain.has_inputs() && evidence > 2 * tuning::evidence &&
+        standard::beyond_chance(2 * as_real(wins) - tests, tests))
       return true;
     return lead >
            (evidence > tuning::evidence ? standard::held_out_confidence : standard::confidence);

@@ -96,8 +96,6 @@ inline constexpr Effort choice_effort{400, 400, 300, 600, true};
 inline constexpr size_t points_for_a_choice = 1000;
 inline constexpr size_t axes_for_a_choice = 8;
 inline constexpr double clear_gain = 0.8;
-/// The share of what a fit extrapolates that counts as error there.
-inline constexpr double extrapolation_weight = 0.1;
 /// A result keeps so many of its tests.
 inline constexpr size_t points_to_show = 500;
 
