@@ -24,7 +24,7 @@ BUDGETS = {
     "WingWeight": 500,
     "Piston": 500,
     "OakleyOHagan": 1000,
-    "SolarCell": 100,
+    "Welch20D": 100,
     "Franke2": 100,
     "RobotArm": 500,
     "DampedOscillator": 300,
@@ -54,8 +54,10 @@ def sparse_chaos(simulator: Simulator, x: np.ndarray, y: np.ndarray) -> Function
 
     ot.Log.Show(ot.Log.NONE)
     ot.TBB.Disable()
+    ot.ResourceMap.SetAsString("LeastSquaresMetaModelSelection-DecompositionMethod", "Cholesky")
     laws, fits = marginals(simulator), []
-    for norm, size in ((1.0, 150), (1.0, 900), (0.6, 900)):
+    large = 900 if len(x) <= 200 and len(laws) < 10 else 350  # its time grows steeply
+    for norm, size in ((1.0, 150), (1.0, large), (0.6, large)):
         order = ot.HyperbolicAnisotropicEnumerateFunction(len(laws), norm)
         families = [ot.StandardDistributionPolynomialFactory(law) for law in laws]
         basis = ot.FixedStrategy(ot.OrthogonalProductPolynomialFactory(families, order), size)

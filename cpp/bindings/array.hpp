@@ -1,10 +1,11 @@
-// A NumPy array of any numeric dtype and layout as an msfft::ArrayView.
+// A NumPy array of any numeric dtype and layout, or one that Python reads, as an msfft::ArrayView.
 #pragma once
 
 #include <cstdint>
 #include <limits>
 
 #include "design.hpp"
+#include "gil.hpp"
 
 namespace bindings {
 
@@ -24,7 +25,29 @@ struct Half {
   }
 };
 
-inline msfft::ArrayView view_of(const py::array& array) {
+/// `source` has a shape, a precision and a method that gathers entries by their index in C order.
+/// It must outlive the view.
+inline msfft::ArrayView gathering_view(const py::handle& source) {
+  msfft::ArrayView view{nullptr,
+                        to_vector<Int>(source.attr("shape")),
+                        {},
+                        nullptr,
+                        source.attr("precision").cast<double>()};
+  view.strides.assign(view.shape.size(), 1);
+  for (size_t j = view.shape.size(); j-- > 1;)
+    view.strides[j - 1] = view.strides[j] * view.shape[j];
+  view.gather = [source](const Int* offsets, size_t count, Complex* out) {
+    const WithGil gil;
+    const auto size = static_cast<py::ssize_t>(count);
+    call_python(source.attr("gather"), Array<Int>(size, offsets, py::none()),
+                Array<Complex>(size, out, py::none()));
+  };
+  return view;
+}
+
+inline msfft::ArrayView view_of(const py::object& source) {
+  if (!py::isinstance<py::array>(source)) return gathering_view(source);
+  const auto array = source.cast<py::array>();
   msfft::ArrayView view{array.data(),
                         {array.shape(), array.shape() + array.ndim()},
                         {array.strides(), array.strides() + array.ndim()}};

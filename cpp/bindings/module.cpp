@@ -118,11 +118,28 @@ py::list recover(const py::object& sample, const py::dict& settings, const py::o
   });
 }
 
-py::list recover_array(const py::array& array, const py::dict& settings,
+py::list recover_array(const py::object& array, const py::dict& settings,
                        const py::object& observer) {
   const msfft::Options options = to_options(settings, observer);
   const msfft::ArrayView view = view_of(array);
   return without_gil([&] { return alone(msfft::recover_array(view, options)); });
+}
+
+py::dict find_tones(const py::object& array, const py::dict& settings) {
+  msfft::ToneOptions options;
+  read(settings["fs"], options.fs);
+  read(settings["max_tones"], options.max_tones);
+  read(settings["min_amplitude"], options.min_amplitude);
+  read(settings["max_samples"], options.max_samples);
+  read(settings["seed"], options.seed);
+  read(settings["threads"], options.threads);
+  if (settings["omit"].cast<bool>()) options.nan_policy = msfft::NanPolicy::omit;
+  options.poll = check_signals;
+  const msfft::ArrayView view = view_of(array);
+  std::optional<WithoutGil> released(std::in_place);
+  const msfft::Tones tones = msfft::find_tones(view, options);
+  released.reset();
+  return to_dict(tones);
 }
 
 py::list fit(const Array<double>& points, const Array<Complex>& values, const py::dict& settings,
@@ -212,6 +229,7 @@ PYBIND11_MODULE(MSFFT_MODULE, module) {
   module.def("validate", [](const pybind11::dict& settings) {
     msfft::detail::validate(bindings::to_options(settings, pybind11::none()));
   });
+  module.def("find_tones", &bindings::find_tones);
   module.def("fit", &bindings::fit);
   module.def("validate_given", [](std::size_t count, const pybind11::dict& settings) {
     msfft::detail::validate_given(count, bindings::to_options(settings, pybind11::none()));

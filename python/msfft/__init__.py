@@ -12,6 +12,7 @@ from ._recover import recover, recover_array
 from ._result import RecoveryWarning, Result
 from ._results import Results, load
 from ._sobol import SobolIndices
+from ._tones import Tones, find_tones
 
 __version__: str = _core.version
 
@@ -21,6 +22,8 @@ __all__ = [
     "Result",
     "Results",
     "SobolIndices",
+    "Tones",
+    "find_tones",
     "fit",
     "get_cmake_dir",
     "get_include",

@@ -150,7 +150,8 @@ def _paper_method(method: Any) -> PaperMethod | None:
     return PaperMethod() if method == "paper" else None
 
 
-def _omits(nan_policy: Any) -> bool:
+def omits(nan_policy: Any) -> bool:
+    """Return whether the policy leaves out what is not finite."""
     wanted = "'raise' or 'omit'"
     if not isinstance(nan_policy, str):
         raise wrong_type("nan_policy", nan_policy, wanted)
@@ -196,11 +197,24 @@ def engine_settings(
         "names": names,
         "outputs": None if outputs is None else count("outputs", outputs),
         "cost": None if cost is None else real("cost", cost),
-        "omit": _omits(nan_policy),
+        "omit": omits(nan_policy),
         "bandwidth": bandwidth,
         "period": per_axis("period", period, len(bandwidth), real),
         "grid": flag("grid", grid),
         "paper": _paper_method(method),
+        "threads": thread_count(threads),
+        "seed": int(generator(rng).integers(2**63)),
+    }
+
+
+def tone_settings(fs: Any, nan_policy: Any, rng: Any, threads: Any, **goal: Any) -> dict[str, Any]:
+    """Return the fields of the engine's options for tones."""
+    kinds = _GOAL | {"max_tones": integer}
+    return {
+        name: None if value is None else kinds[name](name, value) for name, value in goal.items()
+    } | {
+        "fs": real("fs", fs),
+        "omit": omits(nan_policy),
         "threads": thread_count(threads),
         "seed": int(generator(rng).integers(2**63)),
     }

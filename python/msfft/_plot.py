@@ -126,3 +126,22 @@ def _validation(result: Modes, ax: Axes, inset: bool) -> None:
     ax.tick_params(labelsize=5 if inset else None)
     if not inset:
         ax.set(xlabel="f" if result.real else "f, real and imaginary parts", ylabel="predicted")
+
+
+def plot_tones(tones: Any, ax: Any) -> Any:
+    """Draw a Tones."""
+    if ax is None:
+        _, ax = require("matplotlib.pyplot", "plot()", "plot").subplots(layout="constrained")
+    if not isinstance(ax, require("matplotlib.axes", "plot()", "plot").Axes):
+        raise wrong_type("ax", ax, "a matplotlib Axes")
+    limited = 0 < tones.detection_limit < np.inf
+    bottom = min([*tones.amplitudes, *[tones.detection_limit] * limited], default=1) / 3
+    ax.vlines(tones.frequencies, bottom, tones.amplitudes, linewidth=0.8)
+    errors = {"xerr": 2 * tones.frequency_stderr, "yerr": 2 * tones.amplitude_stderr}
+    ax.errorbar(tones.frequencies, tones.amplitudes, **errors, fmt="o", markersize=4, label="tones")
+    if limited:
+        ax.axhline(tones.detection_limit, color="C3", linestyle="--", label="detection limit")
+    title = f"{len(tones)} tones, $r^2$ = {tones.r2:.3g}, {tones.status}"
+    ax.set(xlabel="frequency", ylabel="amplitude", yscale="log", ylim=(bottom, None), title=title)
+    ax.legend(loc="upper right", fontsize="small")
+    return ax

@@ -68,6 +68,9 @@ class Reporter:
             if several:
                 text = f"output {failed[0]} (of {len(failed)} without success): {text}"
             warnings.warn(text, RecoveryWarning, stacklevel=3)
+        elif any(result.status == "truncated" and not len(result) for result in results):
+            text = "sparsity=1 leaves no mode, since a real tone is a conjugate pair; pass 2"
+            warnings.warn(text, RecoveryWarning, stacklevel=3)
         return results if several else results[0]
 
     def _to_result(self, fields: dict[str, Any]) -> Result:

@@ -8,10 +8,11 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from . import _arguments, _inputs
 from ._arguments import PaperMethod, PathLike, Seed
+from ._arrays import Array
 from ._batches import Runner
 from ._checkpoint import Checkpoint
 from ._inputs import Inputs
@@ -188,7 +189,7 @@ def recover(
 
 
 def recover_array(
-    a: ArrayLike,
+    a: Any,
     *,
     sparsity: int | None = None,
     noise: float | None = None,
@@ -200,7 +201,10 @@ def recover_array(
     max_order: int | None = None,
     progress: bool = False,
     callback: Callable[[Result], object] | None = None,
-) -> Result:
+    axis: int | tuple[int, ...] | None = None,
+    nan_policy: Literal["raise", "omit"] = "raise",
+    r2: float | None = None,
+) -> Any:
     """Find the large entries of ``numpy.fft.fftn(a, norm="forward")`` from a few entries of `a`.
 
     Where the array is small or its spectrum not sparse, this takes the dense FFT, and
@@ -209,32 +213,40 @@ def recover_array(
     Parameters
     ----------
     a : array_like
-        Numbers of any shape, dtype, byte order and layout. An array is read in place.
-    sparsity, min_amplitude, max_samples, rng, threads, tol, max_order, progress, callback
-        As for `recover`. ``nfev`` and `max_samples` count the entries read.
+        Numbers of any shape, dtype, byte order and layout. NumPy, masked, h5py, zarr, netCDF4,
+        Dask and xarray arrays are read in place.
+    sparsity, min_amplitude, max_samples, rng, threads, tol, r2, max_order, progress, callback
+        As for `recover`. ``nfev`` and `max_samples` count the entries read, in each channel.
     noise : float, optional
         Sigma. By default a white floor under the peaks counts as noise; with 0, all of the
         spectrum above rounding error counts as modes.
+    axis : int or tuple of int, optional
+        The axes to transform; by default all. The others are channels.
+    nan_policy : {"raise", "omit"}
+        With "omit", a NaN, an infinity or a masked value is a gap, and is left out.
 
     Returns
     -------
-    Result
+    Result, or if there are channels Results with one for each, in C order
         Its frequencies index the transform: ``spectrum[tuple(result.frequencies.T)]``.
 
     Raises
     ------
     TypeError, ValueError
-        For a bad argument; an empty, masked or non-numeric array; or a NaN among the entries read.
+        For a bad argument; an empty or non-numeric array; or a gap that is not to be omitted.
 
     Warns
     -----
     RecoveryWarning
         If the result is not a success.
     """
-    array = _readable(a)
+    array = Array(a, omit=_arguments.omits(nan_policy))
+    axes = tuple(range(len(array.shape))) if axis is None else array.axes(axis)
     settings = _arguments.engine_settings(
-        np.array(array.shape, np.int64),
+        np.array([array.shape[j] for j in axes], np.int64),
         grid=True,
+        nan_policy=nan_policy,
+        r2=r2,
         rng=rng,
         threads=threads,
         sparsity=sparsity,
@@ -246,21 +258,11 @@ def recover_array(
     )
     with ExitStack() as stack:
         reporter = Reporter(progress, callback, settings, stack)
-        result: Result = reporter.finish(core.recover_array(array, settings, reporter or None))
-        return result
-
-
-def _readable(a: ArrayLike) -> NDArray[Any]:
-    if isinstance(a, np.ma.MaskedArray):
-        raise TypeError(
-            "a must not be a masked array; choose the missing values with a.filled(value)"
-        )
-    array = np.asarray(a)
-    if array.dtype.kind not in "biufc":
-        raise TypeError(f"a must have a numeric dtype, got {array.dtype}; convert it with astype")
-    if array.size == 0 or array.ndim == 0:
-        raise ValueError(f"a must have at least one axis and not be empty, got shape {array.shape}")
-    return array
+        found = [
+            core.recover_array(own, settings, reporter or None)[0] for own in array.channels(axes)
+        ]
+        settings["outputs"] = len(found) if len(axes) < len(array.shape) else None
+        return reporter.finish(found)
 
 
 def _sample(

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -152,11 +154,17 @@ def test_max_samples_forbids_the_dense_fft():
         (np.array(["a"]), TypeError, "numeric dtype, got <U1"),
         (np.array([None]), TypeError, "numeric dtype, got object"),
         (np.zeros(4, "m8[s]"), TypeError, "numeric dtype"),
-        (np.ma.zeros(4), TypeError, "masked"),
-        (np.array([[1, 2], [np.nan, 3]]), ValueError, r"at \[1, 0\] is .*nan"),
+        (np.ma.masked_equal([1, 2, 3], 2), ValueError, "1 masked entries.*omit"),
+        ((44_100, np.zeros(9)), TypeError, r"of \(rate, data\), pass the data"),
+        ("hum.wav", TypeError, "hum.wav.*open the file"),
+        ((k for k in range(9)), TypeError, "fromiter"),
+        ({"left": np.zeros(9)}, TypeError, "one of its variables"),
+        ([[1, 2], [3]], TypeError, "lists of one length"),
+        (np.array([[1, 2], [np.nan, 3]]), ValueError, r"at \[1(, 0)?\] is .*nan.*omit"),
         (np.full(2**20, np.inf, "f2"), ValueError, "must be finite"),
     ],
 )
-def test_bad_arrays(a, error, words):
+@pytest.mark.parametrize("call", [msfft.recover_array, partial(msfft.find_tones, axis=0)])
+def test_bad_arrays(call, a, error, words):
     with pytest.raises(error, match=words):
-        msfft.recover_array(a)
+        call(a)

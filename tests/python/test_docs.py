@@ -33,7 +33,7 @@ def test_the_cpp_snippets_compile_and_succeed(page, tmp_path):
         assert "Found" in run([tmp_path / "a.out"])
 
 
-@pytest.mark.parametrize("module", ["msfft._recover", "msfft._fit"])
+@pytest.mark.parametrize("module", ["msfft._recover", "msfft._fit", "msfft._tones"])
 def test_the_example_in_the_docstring(module):
     code = f"""
         import doctest, {module}
@@ -56,7 +56,8 @@ def test_the_reference_names_everything_public():
     names = {
         *msfft.__all__,
         *inspect.signature(msfft.recover).parameters,
-        *(field.name for field in dataclasses.fields(msfft.Result)),
+        *inspect.signature(msfft.find_tones).parameters,
+        *(field.name for kind in (msfft.Result, msfft.Tones) for field in dataclasses.fields(kind)),
         *(name for name in vars(msfft.Result) if not name.startswith("_")),
     }
     assert names <= set(re.findall(r"`(\w+)", (ROOT / "docs" / "python.md").read_text()))

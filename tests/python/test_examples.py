@@ -2,6 +2,7 @@ import sys
 
 import numpy as np
 
+import carbon_dioxide
 import circuit_shots
 import circuit_spectrum
 import diffusion
@@ -44,3 +45,9 @@ def test_the_shapley_values_of_a_model_add_up_to_its_prediction():
     result, change = explain_model.main()
     assert result.success
     np.testing.assert_allclose(result.shapley().sum(), change, rtol=0.01)
+
+
+def test_carbon_dioxide_follows_the_year():
+    tones = carbon_dioxide.main()
+    assert tones.success
+    assert (abs(tones.frequencies[:2] - [1, 2]) < 3 * tones.frequency_stderr[:2]).all()

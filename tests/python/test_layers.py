@@ -5,7 +5,18 @@ import re
 
 from helpers import ROOT
 
-FOLDERS = ["support", "sample", "code", "store", "solve", "grow", "measure", "check", "schedule"]
+FOLDERS = [
+    "support",
+    "sample",
+    "code",
+    "store",
+    "solve",
+    "grow",
+    "measure",
+    "check",
+    "schedule",
+    "tones",
+]
 
 
 def test_a_folder_of_the_engine_includes_only_those_below_it():

@@ -14,6 +14,7 @@
 #include "msfft/sample/array.hpp"
 #include "msfft/schedule/inputs.hpp"
 #include "msfft/schedule/outputs.hpp"
+#include "msfft/tones/search.hpp"
 #include "msfft/types.hpp"
 #include "msfft/validate.hpp"
 
@@ -124,14 +125,10 @@ inline Result fit(std::size_t count, const double* points, const Complex* values
 /// Recovers the large entries of the array's DFT, divided by its size. The array's shape takes the
 /// place of options.bandwidth.
 inline Result recover_array(const ArrayView& array, Options options = {}) {
-  detail::require(array.data != nullptr && array.reader != nullptr &&
-                      array.strides.size() == array.shape.size(),
-                  "array", "an incomplete view",
-                  "a view with data, a reader and a stride for each axis");
+  detail::validate_view(array);
   options.bandwidth = array.shape;
   options.grid = true;
-  detail::require(options.nan_policy == NanPolicy::raise, "nan_policy", "omit",
-                  "raise for an array");
+
   detail::require(!detail::has_inputs(options), "inputs", "some", "left out for an array");
   detail::validate(options);
   std::function<void()> poll;
@@ -141,6 +138,12 @@ inline Result recover_array(const ArrayView& array, Options options = {}) {
   poll = [&] { run.team.poll(); };
   run.sampler.set_precision(array.precision);
   return detail::Loop(run, detail::AdaptiveMethod(run)).run();
+}
+
+/// Measures the steady tones of a recording, which is a view with one axis, from a few entries.
+inline Tones find_tones(const ArrayView& array, const ToneOptions& options = {}) {
+  detail::validate_tones(array, options);
+  return detail::ToneSearch(array, options).run();
 }
 
 }  // namespace msfft

@@ -206,6 +206,42 @@ struct Options : Goal {
   std::vector<std::optional<Input>> inputs = {};
 };
 
+struct ToneOptions {
+  double fs = 1;                        ///< Entries for each unit of time.
+  std::optional<Int> max_tones;         ///< Return at most this many, the largest.
+  std::optional<double> min_amplitude;  ///< The smallest tone worth finding; unset: noise / 4.
+  std::optional<Int> max_samples;       ///< Hard cap on the entries read.
+  NanPolicy nan_policy = NanPolicy::raise;
+  std::uint64_t seed = 0;
+  int threads = 0;  ///< The rest as in Options.
+  std::optional<double> max_memory;
+  std::function<void()> poll;
+};
+
+/// offset + sum_j A_j cos(2 pi f_j t + phi_j), with t = index / fs. Unless `real`, exp(i ...) takes
+/// the place of the cosine.
+struct Tones {
+  std::vector<double> frequencies;
+  std::vector<double> amplitudes;  ///< The largest first.
+  std::vector<double> phases;
+  std::vector<double> frequency_errors;  ///< Standard errors.
+  std::vector<double> amplitude_errors;
+  Complex offset;
+  double noise = std::numeric_limits<double>::quiet_NaN();  ///< The RMS of what no tone explains.
+  double r2 = std::numeric_limits<double>::quiet_NaN();
+  /// A steady tone larger than this is unlikely to have been missed, unless noise crowds around it.
+  double detection_limit = std::numeric_limits<double>::infinity();
+  Int nfev = 0;  ///< Entries read.
+  Status status = Status::stalled;
+  std::string message;
+  bool real = true;
+
+  [[nodiscard]] std::size_t size() const { return amplitudes.size(); }
+  [[nodiscard]] bool success() const {
+    return status == Status::converged || status == Status::truncated;
+  }
+};
+
 /// The problem needs more than Options::max_memory. Thrown before any sample is taken.
 class TooLarge : public std::length_error {
  public:

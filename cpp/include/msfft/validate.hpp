@@ -3,6 +3,7 @@
 
 #include <stdexcept>
 
+#include "msfft/sample/array.hpp"
 #include "msfft/sample/domain.hpp"
 #include "msfft/schedule/tuning.hpp"
 #include "msfft/solve/paper.hpp"
@@ -178,6 +179,27 @@ inline void validate_given(size_t count, const Options& options) {
                       " variables, whose fit may need ", bytes / 1e9,
                       " GB of memory, and the limit is ", memory_limit(options) / 1e9,
                       " GB; fit fewer points or variables"));
+}
+
+inline void validate_view(const ArrayView& array) {
+  require((array.gather || (array.data != nullptr && array.reader != nullptr)) &&
+              array.strides.size() == array.shape.size(),
+          "array", "an incomplete view", "a view with data, a reader and a stride for each axis");
+}
+
+inline void validate_tones(const ArrayView& array, const ToneOptions& options) {
+  validate_view(array);
+  require(array.shape.size() == 1, "array", text(array.shape.size(), " axes"),
+          "a view with one axis");
+  require_count("the length of the array", array.shape[0]);
+  require(as_real(array.shape[0]) <= max_band_norm, "the length of the array", array.shape[0],
+          "at most 2^44");
+  require_positive("fs", options.fs);
+  require_count("max_tones", options.max_tones);
+  require_count("max_samples", options.max_samples);
+  require_positive("min_amplitude", options.min_amplitude);
+  require_positive("max_memory", options.max_memory);
+  require(options.threads >= 0, "threads", options.threads, "positive, or 0 for all cores");
 }
 
 /// With the bandwidth that inputs may leave out.

@@ -152,6 +152,41 @@ class Judge {
     return std::nullopt;
   }
 
+  /// The smallest tone that must not be missed.
+  [[nodiscard]] static double wanted(const ToneOptions& goal, const ToneFindings& found) {
+    return std::max({goal.min_amplitude.value_or(standard::amplitude_share * found.noise),
+                     found.rounding, found.cut_short || found.full ? found.smallest : 0});
+  }
+
+  /// For a recording; nothing if more entries are needed. `barren`: those have stopped helping.
+  [[nodiscard]] static std::optional<Ending> of_tones(const ToneOptions& goal,
+                                                      const ToneFindings& found, bool barren) {
+    const bool limited = goal.min_amplitude || found.cut_short || found.full;
+    const bool quiet = found.unread <= (limited ? standard::tie * wanted(goal, found) : 0);
+    const bool sharp = found.limit <= wanted(goal, found) || (found.whole && !goal.min_amplitude);
+    if (!found.whole && !barren && !(found.witnessed && quiet && sharp)) return std::nullopt;
+    const std::string tones = wording::tones(found);
+    if (!found.unsteady.empty()) return Ending{Status::stalled, tones};
+    // A peak of the whole record that is not returned has been tested, and is no tone.
+    if (!quiet && (!found.whole || found.full))
+      return Ending{Status::stalled,
+                    tones + text(" A peak of ", found.unread,
+                                 " is left that cannot be read as a steady tone. Set "
+                                 "min_amplitude, or try a part of the record.")};
+    if (found.cut_short || (found.full && found.unread > goal.min_amplitude.value_or(0)))
+      return Ending{Status::truncated,
+                    tones + " They are the largest; raise max_tones to get more."};
+    if (!sharp)
+      return Ending{Status::budget,
+                    tones + text(" The noise can hide tones up to ", found.limit,
+                                 ", which is above min_amplitude. That takes a longer record.")};
+    return Ending{
+        Status::converged,
+        tones + text(" What is left has an RMS of ", found.noise, ", and no steady tone above ",
+                     std::max({found.limit, found.unread, goal.min_amplitude.value_or(0)}),
+                     found.coloured ? " where its spectrum is low." : ".")};
+  }
+
  private:
   static Verdict end(Ending ending) {
     return {Need::nothing, 0, false, std::nullopt, std::move(ending)};

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "msfft/check/judge.hpp"
+#include "msfft/solve/leakage.hpp"
 #include "msfft/solve/table.hpp"
 
 namespace msfft::detail {
@@ -118,6 +119,8 @@ inline Result result_of_modes(const Evidence& seen, const Assessment& view, cons
         std::sqrt(error_variance(i, seen.fit, view.exact() ? census.total : power) + drift));
     omitted[i] -= coefficient;
   }
+  if (seen.store.fixed() && leaking_amplitude(modes, seen.band) > 0)
+    result.message += wording::leakage;
   if (result.status == Status::truncated && terms.size() < seen.sparsity())
     result.message += " f is real, so a conjugate pair that sparsity would split is left out.";
   const bool measured = view.has_census() || view.exact() || seen.survey.kind == NoiseKind::random;
@@ -189,19 +192,24 @@ inline Result result_of_table(const Evidence& seen, const Table& table, double p
   const bool modest = approximates(seen.goal);
   const double total = modest ? table.powers().first : 0;
   const double mean = power_of(table[0]);
-  std::vector<size_t> chosen = table.largest(wanted, seen.sparsity());
+  // A mode takes its entries of the result, and its key while they are sorted.
+  const double room =
+      (memory_limit(seen.goal) - n * sizeof(Complex)) / as_real(32 + 8 * seen.band.dim());
+  const size_t limit = std::min(seen.sparsity(), static_cast<size_t>(std::max(room, n / 8 + 1024)));
+  std::vector<size_t> chosen = table.largest(wanted, limit, sampler.real(), seen.fit.team());
+  const bool leaks = seen.store.fixed() && table.leaks(chosen);
   if (mean > floor && mean <= wanted) chosen.push_back(0);
 
   Result result = blank_result(seen, {}, {});
   const double enough =
       modest ? 0.999 * allowed_power(seen.goal, total, table.powers(1).first) : -infinity;
   const bool meets_tol =
-      table.move_to(result, chosen, seen.sparsity(), total, enough, error, seen.fit.team());
+      table.move_to(result, chosen, limit, total, enough, error, seen.fit.team());
   const auto [left, largest] = table.powers();
   const Ending ending =
       Judge::of_table(result.size(), table.size(), largest > wanted && !meets_tol);
   result.status = ending.status;
-  result.message.insert(0, ending.message);
+  result.message.insert(0, ending.message + (leaks ? wording::leakage : ""));
   result.dense = true;
   const double sigma = std::sqrt(variance * n * passes);
   const double given = seen.goal.noise.value_or(sigma);

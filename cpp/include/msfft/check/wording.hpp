@@ -5,6 +5,7 @@
 #include <string>
 
 #include "msfft/check/assessment.hpp"
+#include "msfft/measure/findings.hpp"
 
 namespace msfft::detail {
 
@@ -89,8 +90,45 @@ inline Ending out_of_reach(const Goal& wanted, const Findings& fit) {
                                 ". Ask for less, or set max_samples to go on.")};
 }
 
+inline constexpr const char* leakage =
+    " The modes look like the leakage of tones that lie between bins, which find_tones measures.";
+
+inline std::string gaps(Int count) {
+  return count > 0 ? text(" ", count, " of the entries read are gaps, and were left out.") : "";
+}
+
+inline std::string tones(const ToneFindings& found) {
+  std::ostringstream words;
+  words << "Found " << found.count << (found.count == 1 ? " tone." : " tones.");
+  if (!found.unsteady.empty()) {
+    const auto [frequency, change] = found.unsteady.front();
+    words.precision(8);
+    words << " The one at " << frequency << " is not steady: "
+          << text(
+                 "it drifts, decays or stops, or is several that the record is too short to "
+                 "resolve. It changes by ",
+                 change, " times its amplitude, which r2 counts as unexplained.");
+    if (found.unsteady.size() > 1) words << " So do " << found.unsteady.size() - 1 << " more.";
+    words << " Try a part of the record.";
+  } else if (found.coloured) {
+    words << " What is left is not white: it holds coloured noise, a trend, or tones that are not "
+             "steady but drift, decay or stop.";
+  }
+  return words.str();
+}
+
+inline Ending no_room(const ToneFindings& found, bool capped) {
+  return {Status::budget, tones(found) + (capped ? " max_samples" : " The memory") +
+                              " leaves no room to read enough to be sure of that. Raise it, or ask "
+                              "for less with min_amplitude or max_tones."};
+}
+
 inline Ending mostly_failed() {
   return {Status::stalled, "f fails in a region that is most of its domain; narrow that."};
+}
+
+inline Ending mostly_gaps() {
+  return {Status::stalled, "Most of the array is gaps; pass a part of it that has values."};
 }
 
 inline Ending too_small() {
@@ -153,7 +191,8 @@ inline std::string remainder(const Evidence& seen, const Assessment& view) {
 
 /// What holds for any ending: failed runs, outliers, and modes beyond max_order.
 inline std::string notes(const Evidence& seen, const Assessment& view) {
-  std::string message = failures(seen.sampler.failed(), seen.sampler.count());
+  std::string message = seen.store.fixed() ? gaps(seen.sampler.failed())
+                                           : failures(seen.sampler.failed(), seen.sampler.count());
   if (seen.survey.fails_in_a_region(seen.sampler.failed_share())) {
     message += region(point(seen, failed_points(seen.store, 1).front()));
   }
@@ -193,7 +232,7 @@ inline Ending out_of_budget(const Evidence& seen, const Assessment& view,
 }
 
 /// For a poor fit of a function that has not been probed for a jump across its period.
-inline std::string untested_seam(double r2) {
+inline const char* untested_seam(double r2) {
   return r2 < 0.999 ? " If f is not periodic, give its ranges as inputs." : "";
 }
 

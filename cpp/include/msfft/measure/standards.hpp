@@ -70,6 +70,11 @@ inline constexpr double least_share = 0.7;
 /// Modes are ranked once their errors are under this share of the smallest that is returned.
 inline constexpr double ranking = 1.0 / 30;
 
+/// The chance that may remain of a tone having hidden under coloured noise in every comb.
+inline constexpr double hidden_share = 0.01;
+/// A tone is steady if it changes over the record by under this share of its amplitude, in RMS.
+inline constexpr double steadiness = 0.05;
+
 /// A census is asked for with this much to spare, or that much larger if it has left a doubt.
 inline constexpr double witness_margin = 1.3;
 inline constexpr double second_look = 1.4;

@@ -63,30 +63,4 @@ class Validation {
   double worst_ = 0;
 };
 
-/// All that is known of a fit to scattered points. Errors are mean squares.
-struct Findings {
-  Validation validation;
-  double misfit = 0;        ///< At the points that it was fitted to.
-  double open = 0;          ///< Over the inputs' whole distribution, by the fit's own account.
-  double extrapolated = 0;  ///< In the tails beyond all points, as far as can be told.
-  double moved = 0;         ///< From the fit that was tested to the one that is returned.
-  double omitted = 0;       ///< The power of the modes that sparsity leaves out...
-  double cutoff = 0;        ///< ...and the size of the largest.
-  double power = 0;         ///< Of f.
-  double variance = 0;
-  double rounding = 0;  ///< An amplitude.
-  double noise = 0;     ///< Sigma, by so many...
-  double pairs = 0;     ///< ...repeats of...
-  double points = 0;    ///< ...so many points.
-  size_t varying = 0;   ///< The modes besides the constant.
-  bool exact = false;
-  bool settled = false;    ///< No mode is in doubt.
-  bool explains = true;    ///< It beats the mean.
-  bool cut_short = false;  ///< Sparsity has taken modes out of the fit.
-
-  [[nodiscard]] double bound() const {
-    return std::max({validation.ceiling(), misfit, open, moved}) + extrapolated;
-  }
-};
-
 }  // namespace msfft::detail

@@ -1,9 +1,10 @@
-// An array in memory as an oracle. It reads the entries that a design names, and no others.
+// An array as an oracle. It reads the entries that a design names, and no others.
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <cstring>
+#include <functional>
 #include <type_traits>
 #include <vector>
 
@@ -21,6 +22,10 @@ struct ArrayView {
   std::vector<Int> strides;  ///< In bytes, of any sign.
   Reader reader = nullptr;
   double precision = 0;  ///< The relative rounding error of an entry; zero if none.
+
+  /// For an array that is not in memory, in place of `data` and `reader`: writes the entries at
+  /// these offsets, which are then in any unit that `strides` is. It runs on the calling thread.
+  std::function<void(const Int* offsets, std::size_t count, Complex* out)> gather = nullptr;
 
   /// Reads entries of `Parts` numbers each (2 for complex), swapping their bytes if `Swap`.
   template <class Number, std::size_t Parts = 1, bool Swap = false>
@@ -57,10 +62,21 @@ struct ArrayView {
 
 namespace detail {
 
+/// The entries to read at once. Each call of `gather` may have to go through a whole file.
+inline size_t batch_of(const ArrayView& array) { return array.gather ? size_t{1} << 19U : 1024; }
+
+inline void read_entries(const ArrayView& array, const Int* offsets, size_t count, Complex* out) {
+  if (array.gather) {
+    array.gather(offsets, count, out);
+  } else {
+    array.reader(static_cast<const char*>(array.data), offsets, count, out);
+  }
+}
+
 inline void read_array(const ArrayView& array, const Design& design, Complex* values,
                        const std::function<void()>& poll) {
-  constexpr size_t batch = 1024;
   const size_t count = design.count();
+  const size_t batch = std::min(count, batch_of(array));
   std::vector<Int> offsets(batch);
   Int* const sums = offsets.data();
   for (size_t begin = 0; begin < count; begin += batch) {
@@ -69,7 +85,7 @@ inline void read_array(const ArrayView& array, const Design& design, Complex* va
     design.walk_grid(begin, begin + n, [&](size_t axis) {
       return [sums, stride = array.strides[axis]](size_t i, Int x) { sums[i] += x * stride; };
     });
-    array.reader(static_cast<const char*>(array.data), offsets.data(), n, values + begin);
+    read_entries(array, offsets.data(), n, values + begin);
     poll();
   }
 }

@@ -14,10 +14,10 @@
 
 namespace msfft::detail {
 
-/// The unnormalised DFT of an array in C order, in place. `poll` runs before each axis.
+/// The unnormalised DFT of an array in C order, in place.
 inline void transform_in_place(const std::vector<size_t>& shape, Complex* values, bool forward,
-                               double scale = 1, const std::function<void()>& poll = {}) {
-  if (shape.size() == 1 && !poll) {
+                               double scale = 1) {
+  if (shape.size() == 1) {
     using Plan = pocketfft::detail::pocketfft_c<double>;
     pocketfft::detail::get_plan<Plan>(shape[0])->exec(
         reinterpret_cast<pocketfft::detail::cmplx<double>*>(values), scale, forward);
@@ -28,7 +28,6 @@ inline void transform_in_place(const std::vector<size_t>& shape, Complex* values
   for (size_t j = shape.size(); j-- > 0; stride *= static_cast<std::ptrdiff_t>(shape[j]))
     strides[j] = stride;
   for (size_t j = 0; j < shape.size(); ++j) {
-    if (poll) poll();
     pocketfft::c2c(shape, strides, strides, {j}, forward, values, values, j == 0 ? scale : 1.0);
   }
 }

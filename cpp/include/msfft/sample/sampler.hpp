@@ -48,9 +48,10 @@ inline bool is_usable(Complex z) {
 }
 
 [[noreturn]] inline void refuse_value(Complex value, const std::string& point) {
-  throw std::domain_error(text("the value at ", point, " is ", value,
-                               "; values must be finite (no NaN) and under ", largest_value,
-                               ", so mend or rescale the input"));
+  throw std::domain_error(
+      text("the value at ", point, " is ", value,
+           "; values must be finite (not NaN or masked) and under ", largest_value,
+           ", so mend or rescale the input, or leave gaps out with nan_policy=\"omit\""));
 }
 
 class Sampler {
@@ -84,13 +85,15 @@ class Sampler {
   }
   [[nodiscard]] double power() const { return variance() + power_of(mean()); }
 
-  Answer sample(const Design& design) {
+  /// The answer has room for at least `room` values.
+  Answer sample(const Design& design, size_t room = 0) {
     const size_t n = design.count();
+    room = std::max(room, n);
     // A large buffer that is half empty would hold memory that the rounds to come need.
-    if (n > capacity_ || capacity_ > 2 * n + (size_t{1} << 18U)) {
+    if (room > capacity_ || capacity_ > 2 * room + (size_t{1} << 18U)) {
       values_ = {};
-      values_ = Buffer<Complex>(n);
-      capacity_ = n;
+      values_ = Buffer<Complex>(room);
+      capacity_ = room;
     }
     Answer answer{values_.data(), {}};
     oracle_(design, answer.values);

@@ -19,6 +19,8 @@ class AdaptiveMethod {
     if (verdict.need == Need::passes)
       return affordable(run_,
                         RoundPlan::of_whole_grid(run_.band, static_cast<size_t>(verdict.size)));
+    if (leaking_ && run_.band.size() <= tuning::dense_if_leaking && dense_pays(infinity))
+      return RoundPlan::of_whole_grid(run_.band, 1);
     std::optional<Ending> ending = verdict.ending ? verdict.ending : gives_up(verdict);
     const Offer offer = ending ? Offer{} : best_offer(verdict);
     if (!ending && !dense_pays(offer.to_go)) {
@@ -52,6 +54,7 @@ class AdaptiveMethod {
     }
     growing_ = refiner_.settle();
     found_ = std::max(found_, view_.varying);
+    notice_leakage();
   }
 
   void rework() {
@@ -236,11 +239,28 @@ class AdaptiveMethod {
   /// Whether the dense FFT is the cheaper way, if sampling takes this much more. What is spent
   /// counts too, which bounds the loss at a factor of two. No census can be larger than the grid.
   [[nodiscard]] bool dense_pays(double to_go) const {
-    if (!run_.band.grid()) return false;
+    if (!run_.band.grid() || (leaking_ && run_.band.size() > tuning::dense_if_leaking))
+      return false;
+    if (run_.store.fixed() && !run_.dense_fits(run_.store.bytes())) return false;
     const double dense = run_.band.size() * passes_needed(run_.seen);
     const bool cheaper = (run_.spent() + to_go) * run_.prices.dense_ratio() >= dense;
     const double unpaid = dense - run_.band.size() + run_.cost_of_grid();
     return (cheaper || to_go >= run_.band.size()) && unpaid <= run_.allowance();
+  }
+
+  /// Leakage has no floor. Without a goal, chance would decide whether its tail passes for noise or
+  /// is followed to the dense FFT, so the size of the array does.
+  void notice_leakage() {
+    Options& goal = run_.options;
+    if (!run_.store.fixed() || approximates(goal) || goal.sparsity || goal.min_amplitude ||
+        goal.noise || leaking_)
+      return;
+    const double largest = leaking_amplitude(run_.fit.modes(), run_.band);
+    leaking_ = largest > 0;
+    if (!leaking_ || run_.band.size() <= tuning::dense_if_leaking) return;
+    goal.min_amplitude = std::max(tuning::leakage_share * largest,
+                                  standard::amplitude_share * std::sqrt(view_.census.total));
+    run_.reweigh();
   }
 
   /// Rounds fail because modes collide, because the census misled, because the noise is worse than
@@ -282,6 +302,7 @@ class AdaptiveMethod {
   size_t found_ = 0;        // the most modes held so far, so that churn does not count as progress
   int barren_ = 0;          // rounds in a row that found nothing
   int looks_ = 0;           // censuses since the last round that showed something to chase
+  bool leaking_ = false;    // an array has tones between its bins, and no goal
   bool growing_ = false;    // the last samples turned up neighbours
 };
 

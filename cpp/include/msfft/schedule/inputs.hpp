@@ -26,9 +26,8 @@ class InputsRun {
     const double room = std::max(memory_limit(options) - tuning::bytes_for_growth(0, 0, columns),
                                  memory_limit(options) / 4) /
                         row;
-    wanted_ = options.max_samples ? as_real(*options.max_samples)
-              : has_goal()        ? tuning::cap_with_inputs
-                                  : modest();
+    wanted_ = has_goal() ? tuning::cap_with_inputs : modest();
+    if (options.max_samples) wanted_ = as_real(*options.max_samples);
     budget_ = std::max(1.0, std::floor(std::min(wanted_, room)));
   }
 
@@ -85,9 +84,8 @@ class InputsRun {
   /// A few points come twice, to tell whether f has noise, and more if it has.
   Design draw(double count) {
     Random random(options_.seed + (shares_.size() + 1) * 0x9E3779B97F4A7C15U);
-    const double pairs = spent() == 0 ? std::min(2.0, count / standard::samples_for_a_pair)
-                         : noisy_ ? std::clamp(standard::close_pairs / 2 - pairs_, 0.0, count / 8)
-                                  : 0;
+    double pairs = noisy_ ? std::clamp(standard::close_pairs / 2 - pairs_, 0.0, count / 8) : 0;
+    if (spent() == 0) pairs = std::min(2.0, count / standard::samples_for_a_pair);
     const auto repeated = static_cast<size_t>(pairs);
     std::optional<double> depth;
     if (approximates(options_)) depth = standard::tail_share * allowed_power(options_, 1, 1);

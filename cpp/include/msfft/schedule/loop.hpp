@@ -7,6 +7,7 @@
 
 #include "msfft/schedule/grower.hpp"
 #include "msfft/schedule/plan.hpp"
+#include "msfft/solve/dense.hpp"
 #include "msfft/store/decipher.hpp"
 
 namespace msfft::detail {
@@ -34,7 +35,7 @@ class Loop {
         if (stage_ == run_.options.history.size()) return finish(std::get<Ending>(step));
         next_stage();
       } else if (plan != nullptr && plan->layout == Layout::whole && run_.store.fixed()) {
-        return transform_array(*plan);
+        return transform_whole(*plan);
       } else if (!report(take(plan, stored))) {
         return finish(wording::stopped());
       }
@@ -145,14 +146,20 @@ class Loop {
   }
 
   /// An array is its own store, so it is transformed where it was read to.
-  Result transform_array(const RoundPlan& plan) {
-    Complex* values = run_.sampler.sample(plan.design()).values;
+  Result transform_whole(const RoundPlan& plan) {
+    const std::vector<size_t>& shape = plan.hash.shape();
+    const Answer answer =
+        run_.sampler.sample(plan.design(), room_for_array(shape, plan.hash.bins()));
     run_.survey.spread = std::sqrt(run_.sampler.variance());
+    if (as_real(answer.failed.size()) > standard::most_failed * run_.band.size())
+      return finish(wording::mostly_gaps());
     if (auto ending = Judge(run_.seen, {}, 0, false).verdict().ending)
       return blank_result(run_.seen, {}, *ending);
-    transform_in_place(plan.hash.shape(), values, true, 1 / run_.band.size(),
-                       [&] { run_.team.poll(); });
-    return result_of_table(run_.seen, Table(run_.band, values), 1, std::nullopt);
+    if (!answer.failed.empty())
+      fill_array(run_.band, shape, answer.values, answer.failed, run_.sampler.real(),
+                 square(run_.sampler.rounding_amplitude(0)), run_.team);
+    return result_of_table(run_.seen, spectrum_of(run_.band, shape, answer.values, run_.team), 1,
+                           std::nullopt);
   }
 
   Recovery& run_;

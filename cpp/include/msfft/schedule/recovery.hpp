@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "msfft/check/result.hpp"
-#include "msfft/sample/grid_hash.hpp"
+#include "msfft/sample/dense.hpp"
 #include "msfft/schedule/tuning.hpp"
 #include "msfft/store/gaps.hpp"
 #include "msfft/store/ledger.hpp"
@@ -79,6 +79,14 @@ class Recovery {
     return bytes < room_in_memory() * tuning::bytes_in_flight;
   }
 
+  /// Whether an array's dense FFT has room beside so many bytes.
+  [[nodiscard]] bool dense_fits(double held) const {
+    const double room = (memory_ - held) / band.size();
+    return room > tuning::bytes_in_flight &&
+           room > bytes_for_dense(band.widths(), band.size()) +
+                      (options.nan_policy == NanPolicy::omit ? as_real(sizeof(Complex)) : 0);
+  }
+
   /// Whether growth takes part. A budget too small for any round has nothing else.
   [[nodiscard]] bool grows() const {
     return !options.paper && !store.fixed() &&
@@ -116,6 +124,7 @@ class Recovery {
     if (ledger_) ledger_->record(request, answer);
     if (as_real(request.count()) < plan.cost())
       answer = ledger_->recall(plan.design(), sampler.mean());
+
     if (first && !options.paper) fit.apply({{Modes::constant, sampler.mean()}});
     Round& round =
         store.add(std::move(plan), std::move(answer), fit.modes()[Modes::constant].coefficient,
@@ -250,8 +259,7 @@ class Recovery {
   /// An array's default leaves room for the dense FFT, if memory does.
   [[nodiscard]] double cap_of(const Goal& goal) const {
     const double modes = std::min(as_real(goal.sparsity.value_or(0)), band.size());
-    const double dense =
-        store.fixed() && tuning::bytes_in_flight * band.size() < memory_ ? band.size() : 0;
+    const double dense = store.fixed() && dense_fits(0) ? band.size() : 0;
     return goal.max_samples
                ? as_real(*goal.max_samples)
                : std::floor((band.bits() + 64) * std::max(65536.0, 32 * modes)) + dense;

@@ -105,6 +105,26 @@ inline constexpr size_t points_for_one_thread = 1000;
 /// The passes over the outputs of a periodic f in which they may take samples.
 inline constexpr int open_passes = 4;
 
+/// For tones: the entries in a row of the first comb, and of the smallest. A record is read whole
+/// if it is short, or no longer than so many rows.
+inline constexpr double first_row = 1024;
+inline constexpr double least_row = 4;
+inline constexpr double short_record = 0x1p17;
+inline constexpr double whole_ratio = 24;
+inline constexpr double bytes_for_an_entry = 120;
+/// Combs in a row that may show a peak and yield no tone.
+inline constexpr int barren_combs = 3;
+/// Unless max_tones asks for more, a fit holds so many tones, or down to a quarter of them as their
+/// number times the entries reaches the second figure.
+inline constexpr double most_tones = 1000;
+inline constexpr double tone_work = 2e8;
+/// A taper is used if it lowers the floor of an octave by this factor.
+inline constexpr double taper_gain = 6;
+/// An array with tones between its bins gets the dense FFT up to this size. A larger one gets the
+/// modes down to this share of the largest, since the rest go on for ever.
+inline constexpr double dense_if_leaking = 0x1p20;
+inline constexpr double leakage_share = 0.02;
+
 /// How closely one output is fitted, and cross-validated: on up to `folds` of so many `parts`,
 /// until so many points are `tested`.
 struct Diligence {

@@ -8,6 +8,8 @@
 #include <vector>
 
 #include "msfft/solve/fit.hpp"
+#include "msfft/solve/leakage.hpp"
+#include "msfft/support/sorting.hpp"
 #include "msfft/support/statistics.hpp"
 
 namespace msfft::detail {
@@ -30,21 +32,37 @@ class Table {
   [[nodiscard]] size_t size() const { return size_; }
   Complex& operator[](size_t index) const { return values_[index]; }
 
-  void frequency(size_t index, std::vector<Int>& w) const {
-    w.resize(band_->dim());
-    for (size_t j = w.size(); j-- > 0; index /= static_cast<size_t>(band_->width(j)))
-      w[j] = band_->wrap(j, static_cast<Int>(index % static_cast<size_t>(band_->width(j))));
-  }
-
-  [[nodiscard]] size_t mirror_of(size_t index) const {
-    size_t mirror = 0;
-    size_t stride = 1;
+  void frequency(size_t index, Int* w) const {
     for (size_t j = band_->dim(); j-- > 0;) {
       const auto n = static_cast<size_t>(band_->width(j));
-      mirror += (n - index / stride % n) % n * stride;
-      stride *= n;
+      // Narrow division is several times as fast.
+      size_t rest = 0;
+      if (j > 0)
+        rest = size_ >> 32U == 0 ? static_cast<std::uint32_t>(index) / static_cast<std::uint32_t>(n)
+                                 : index / n;
+      const size_t k = index - rest * n;
+      w[j] = static_cast<Int>(k - (2 * k >= n ? n : 0));
+      index = rest;
     }
-    return mirror;
+  }
+
+  [[nodiscard]] size_t index_of(const Int* w, Int sign = 1) const {
+    Int index = 0;
+    for (size_t j = 0; j < band_->dim(); ++j)
+      index = index * band_->width(j) + sign * w[j] + (sign * w[j] < 0 ? band_->width(j) : 0);
+    return static_cast<size_t>(index);
+  }
+
+  /// Whether one of the first of these coefficients is the peak of a tone between bins.
+  [[nodiscard]] bool leaks(const std::vector<size_t>& ranked) const {
+    std::vector<Int> peak(band_->dim());
+    for (size_t k = 0; k < std::min(ranked.size(), peaks_for_leakage) && ranked.size() >= 5; ++k) {
+      frequency(ranked[k], peak.data());
+      if (leaks_around(peak, *band_,
+                       [&](const std::vector<Int>& w) { return values_[index_of(w.data())]; }))
+        return true;
+    }
+    return false;
   }
 
   /// The power of a coefficient in the floor, and whether the floor is white.
@@ -67,13 +85,18 @@ class Table {
   }
 
   /// The indices of the coefficients above `floor`, the largest first; at least one beyond `limit`.
-  [[nodiscard]] std::vector<size_t> largest(double floor, size_t limit) const {
+  /// If `mirrored`, some are left out whose mirror image is there.
+  [[nodiscard]] std::vector<size_t> largest(double floor, size_t limit, bool mirrored,
+                                            Team& team) const {
+    const auto first_axis = static_cast<size_t>(band_->width(0));
+    const size_t end = mirrored ? (first_axis / 2 + 1) * (size_ / first_axis) : size_;
+    const size_t keep = std::min(limit, size_) + 1;
     const auto before = [&](size_t a, size_t b) {
       return std::pair(power_of(values_[a]), b) > std::pair(power_of(values_[b]), a);
     };
     std::vector<size_t> chosen;
-    const size_t keep = std::min(limit, size_) + 1;
-    for (size_t k = 0; k < size_; ++k) {
+    reserve_large(chosen, std::min(2 * keep, end));  // pages that stay untouched cost nothing
+    for (size_t k = 0; k < end; ++k) {
       if (power_of(values_[k]) <= floor) continue;
       chosen.push_back(k);
       if (chosen.size() < 2 * keep) continue;
@@ -82,7 +105,7 @@ class Table {
       chosen.resize(keep);
       floor = power_of(values_[chosen.back()]);
     }
-    std::sort(chosen.begin(), chosen.end(), before);
+    sort_by_falling(chosen, size_, [&](size_t k) { return power_of(values_[k]); }, team);
     return chosen;
   }
 
@@ -102,10 +125,10 @@ class Table {
   /// The sum at a point of the coefficients whose power is at most `floor`.
   [[nodiscard]] Complex sum_under(double floor, const Point& point) const {
     Complex sum;
-    std::vector<Int> w;
+    std::vector<Int> w(band_->dim());
     for (size_t k = 0; k < size_; ++k) {
       if (power_of(values_[k]) > floor) continue;
-      frequency(k, w);
+      frequency(k, w.data());
       sum +=
           values_[k] * std::polar(1.0, 2 * pi * to_signed(dot(w.data(), point.data(), w.size())));
     }
@@ -116,27 +139,60 @@ class Table {
   /// or the power that is `left` is down to `enough`. Returns whether it is.
   bool move_to(Result& result, const std::vector<size_t>& chosen, size_t limit, double left,
                double enough, double error, Team& team) const {
-    std::vector<Int> w;
+    constexpr size_t batch = 256;  // whose entries are fetched together
+    const size_t dim = band_->dim();
+    const size_t most = std::min({limit, size_, (result.real ? 2 : 1) * chosen.size()});
+    reserve_large(result.frequencies, (most + 2 * batch) * dim);
+    reserve_large(result.coefficients, most + 2 * batch);
+    std::vector<Int> frequencies(batch * dim);
+    std::array<size_t, batch> mirrors{};
     double summed = left;
-    for (size_t next = 0; next < chosen.size() && left > enough; ++next) {
-      const size_t index = chosen[next];
-      if (values_[index] == Complex{}) continue;  // taken with its mirror image
-      const size_t mirror = result.real ? mirror_of(index) : index;
-      if (result.size() + (mirror == index ? 1 : 2) > limit) break;
-      const Complex value = result.real && mirror == index ? values_[index].real() : values_[index];
-      for (const size_t k : {index, mirror}) {
-        frequency(k, w);
-        append_mode(result, w.data(), k == index ? value : std::conj(value), error);
-        left -= power_of(std::exchange(values_[k], {}));
-        if (mirror == index) break;
+    size_t count = 0;
+    for (size_t first = 0, k = batch; first < chosen.size() && k == batch; first += batch) {
+      const size_t fetched = std::min(batch, chosen.size() - first);
+      for (k = 0; k < fetched; ++k) {
+        frequency(chosen[first + k], &frequencies[k * dim]);
+        mirrors[k] = result.real ? index_of(&frequencies[k * dim], -1) : chosen[first + k];
+        __builtin_prefetch(values_ + chosen[first + k], 1);
+        __builtin_prefetch(values_ + mirrors[k], 1);
       }
-      if (left < 1e-6 * summed && enough > 0) summed = left = powers().first;  // differences cancel
-      if (next % 4096 == 0) team.poll();
+      result.frequencies.resize((count + 2 * fetched) * dim);
+      result.coefficients.resize(count + 2 * fetched);
+      for (k = 0; k < fetched && left > enough; ++k) {
+        const size_t index = chosen[first + k];
+        if (values_[index] == Complex{}) continue;  // taken with its mirror image
+        if (count + (mirrors[k] == index ? 1 : 2) > limit) break;
+        left -= move_one(index, mirrors[k], &frequencies[k * dim], result, count);
+        if (left < 1e-6 * summed && enough > 0)
+          summed = left = powers().first;  // differences cancel
+      }
+      if (first % (64 * batch) == 0) team.poll();
     }
+    result.frequencies.resize(count * dim);
+    result.coefficients.resize(count);
+    reserve_large(result.standard_errors, count);
+    result.standard_errors.assign(count, error);
     return left <= enough;
   }
 
  private:
+  /// Writes a mode and its mirror image from place `count` on, and returns their power.
+  double move_one(size_t index, size_t mirror, const Int* w, Result& result, size_t& count) const {
+    const size_t dim = band_->dim();
+    const double re = values_[index].real();
+    const double im = values_[index].imag();
+    Int* out = &result.frequencies[count * dim];
+    for (size_t j = 0; j < dim; ++j) {
+      out[j] = w[j];
+      out[dim + j] = -2 * w[j] == band_->width(j) ? w[j] : -w[j];
+    }
+    result.coefficients[count] = {re, result.real && mirror == index ? 0 : im};
+    result.coefficients[count + 1] = {re, -im};
+    values_[index] = values_[mirror] = 0;
+    count += mirror == index ? 1 : 2;
+    return (mirror == index ? 1 : 2) * (re * re + im * im);
+  }
+
   const Band* band_;
   Complex* values_;
   size_t size_;
@@ -149,9 +205,10 @@ inline void adopt_peaks(const Round& whole, const Band& band, Fit& fit) {
   std::vector<Complex> spectrum = whole.row(0);
   const Table table(band, spectrum.data());
   std::vector<Change> changes{{Modes::constant, std::exchange(table[0], {})}};
-  std::vector<Int> w;
-  for (const size_t k : table.largest(significant_power(band.size()) * table.floor().first, most)) {
-    table.frequency(k, w);
+  std::vector<Int> w(band.dim());
+  for (const size_t k : table.largest(significant_power(band.size()) * table.floor().first, most,
+                                      false, fit.team())) {
+    table.frequency(k, w.data());
     changes.push_back({fit.modes().insert(fit.modes().prepare(w)), table[k]});
   }
   fit.apply(changes);

@@ -30,7 +30,7 @@ inline void solve_band(const Round& round, const Band& band, double floor, doubl
   const Table frequencies(band, nullptr);
   Modes& modes = fit.modes();
   std::vector<Change> changes;
-  std::vector<Int> w;
+  std::vector<Int> w(band.dim());
   Phasors phasors;
   for (size_t k = 0; k < frequencies.size(); ++k) {
     frequencies.frequency(k, w);

@@ -11,6 +11,7 @@
 #include <memory>
 #include <new>
 #include <string>
+#include <vector>
 
 #include "msfft/types.hpp"
 
@@ -67,20 +68,33 @@ inline double memory_limit(const Options& options) {
   return options.max_memory ? *options.max_memory : physical_memory() / 2;
 }
 
+inline constexpr std::size_t huge_page = std::size_t{1} << 21U;
+
+/// Asks that the whole huge pages in a range be faulted in as such.
+inline void advise_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  if (std::align(huge_page, huge_page, data, bytes) != nullptr)
+    madvise(data, bytes / huge_page * huge_page, MADV_HUGEPAGE);
+#endif
+}
+
+template <class T>
+void reserve_large(std::vector<T>& values, std::size_t count) {
+  values.reserve(count);
+  advise_huge_pages(values.data(), count * sizeof(T));
+}
+
 /// Unlike a vector, it neither zeroes its pages nor faults them in 4 kB at a time.
 template <class T>
 class Buffer {
  public:
   Buffer() = default;
   explicit Buffer(std::size_t count) {
-    constexpr std::size_t huge_page = std::size_t{1} << 21U;
     const std::size_t alignment = count * sizeof(T) >= huge_page ? huge_page : 64;
     const std::size_t bytes = (count * sizeof(T) / alignment + 1) * alignment;
     data_.reset(static_cast<T*>(std::aligned_alloc(alignment, bytes)));
     if (!data_) throw std::bad_alloc();
-#ifdef MADV_HUGEPAGE
-    if (alignment == huge_page) madvise(data_.get(), bytes, MADV_HUGEPAGE);
-#endif
+    advise_huge_pages(data_.get(), bytes);
   }
   [[nodiscard]] T* data() const { return data_.get(); }
   T& operator[](std::size_t i) const { return data_.get()[i]; }

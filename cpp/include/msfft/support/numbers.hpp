@@ -22,6 +22,11 @@ inline constexpr double infinity = std::numeric_limits<double>::infinity();
 inline double square(double x) { return x * x; }
 inline double power_of(Complex z) { return square(z.real()) + square(z.imag()); }
 
+/// Without the library's care for infinities, which costs a call.
+inline Complex times(Complex a, Complex b) {
+  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+
 /// The largest mode that rounding errors can fake in values of this power and relative precision.
 /// `phase_power` is sum_j |a_j|^2 |w_j|^2, since the error of a phase grows with the frequency.
 inline double rounding_amplitude(double power, double phase_power, double precision = 0) {

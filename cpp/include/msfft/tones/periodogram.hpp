@@ -1,0 +1,292 @@
+// The spectrum of what is left on one comb: its floor, the peaks above that, and their frequencies.
+#pragma once
+
+#include <algorithm>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "msfft/measure/standards.hpp"
+#include "msfft/sample/dense.hpp"
+#include "msfft/support/statistics.hpp"
+#include "msfft/tones/fit.hpp"
+
+namespace msfft::detail {
+
+class Periodogram {
+ public:
+  /// A complex tone shows with its amplitude, and a real one with half of it.
+  Periodogram(const Comb& comb, bool real, Team& team)
+      : comb_(&comb),
+        real_(real),
+        size_(padded_length(comb.length)),
+        values_(size_ * comb.rows()),
+        powers_(real ? size_ / 2 + 1 : size_) {
+    for (size_t r = 0; r < comb.rows(); r += real ? 2 : 1) transform(r, team);
+    for (size_t r = 0; r < comb.rows(); ++r) {
+      for (size_t b = 0; b < powers_.size(); ++b)
+        powers_[b] += power_of(values_[r * size_ + b]) * (1 / as_real(comb.rows()));
+    }
+    correlate();
+    measure_floors();
+  }
+
+  /// Whether nothing tells what is left from white noise, and whether it is far from that.
+  [[nodiscard]] bool is_white() const {
+    return !bump_ && correlation_ * std::sqrt(comb_->weight / as_real(comb_->rows())) <
+                         standard::significance;
+  }
+  [[nodiscard]] bool is_coloured() const { return bump_ || (!is_white() && correlation_ > 0.1); }
+
+  /// The share of the spectrum whose floor is far above the usual one.
+  [[nodiscard]] double raised_share() const {
+    return as_real(std::count_if(floors_.begin(), floors_.end(),
+                                 [&](double level) { return bump_ && level > 10 * floor_; })) /
+           as_real(floors_.size());
+  }
+
+  /// No tone larger than this stays under the threshold of a peak, where the floor is its usual
+  /// one.
+  [[nodiscard]] double limit() const {
+    return amplitude(floor_ * square(std::sqrt(threshold()) + 2 / std::sqrt(2 * rows_)));
+  }
+
+  struct Peak {
+    size_t bin;
+    double amplitude;
+    bool clear;  ///< It stands out of the floor around it.
+  };
+
+  /// Those that are clear, and the largest if it is not. The largest come first.
+  [[nodiscard]] std::vector<Peak> peaks() const {
+    std::vector<Peak> peaks;
+    const double least = threshold() * floor_;
+    const auto top =
+        static_cast<size_t>(std::max_element(powers_.begin(), powers_.end()) - powers_.begin());
+    for (size_t b = 0; b < powers_.size(); ++b) {
+      if (b != top &&
+          (powers_[b] <= least || powers_[b] <= power(b + size_ - 1) || powers_[b] < power(b + 1)))
+        continue;
+      const bool clear = powers_[b] > threshold() * floor_at(b);
+      if (clear || b == top) peaks.push_back({b, amplitude(powers_[b]), clear});
+    }
+    std::stable_sort(peaks.begin(), peaks.end(),
+                     [](const Peak& a, const Peak& b) { return a.amplitude > b.amplitude; });
+    return peaks;
+  }
+
+  /// Whether a peak is too small to tell from the side lobes of a larger one.
+  [[nodiscard]] bool is_side_lobe(const Peak& peak, const Peak& of) const {
+    const size_t apart = std::max(peak.bin, of.bin) - std::min(peak.bin, of.bin);
+    const double bins = as_real(std::min(apart, size_ - apart) * comb_->length) / as_real(size_);
+    return peak.amplitude * pi * bins < 2 * of.amplitude;
+  }
+
+  /// The frequency of a peak; nothing unless one tone accounts for it in all rows.
+  [[nodiscard]] std::optional<Turn> read(size_t bin) const {
+    const double before = std::sqrt(power(bin + size_ - 1));
+    const double after = std::sqrt(power(bin + 1));
+    const double bend = 2 * std::sqrt(powers_[bin]) - before - after;
+    const double alias =
+        (as_real(bin) + (bend > 0 ? (after - before) / bend / 2 : 0)) / as_real(size_);
+    if (!comb_->ladder) return folded(turn_of(alias));
+    const Ladder& ladder = *comb_->ladder;
+    const double stride = as_real(comb_->stride);
+    std::vector<double> phases(ladder.rungs());
+    std::vector<double> doubts(ladder.rungs());
+    for (size_t k = 0; k < phases.size(); ++k) {
+      phases[k] = std::arg(values_[(k + 1) * size_ + bin] * std::conj(values_[bin])) / (2 * pi) -
+                  alias * as_real(comb_->starts[k + 1] - comb_->starts[0]) / stride;
+    }
+    std::pair<double, Turn> best{0, 0};
+    for (size_t flip = 0; flip <= ladder.rungs(); ++flip) {
+      const double cycles = std::rint(ladder.estimate(phases.data(), 0, 0, doubts.data(), flip));
+      const Turn frequency = turn_of((cycles + alias) / stride);
+      best = std::max(best, {power_of(in_step(bin, shifts_for(frequency))), frequency});
+    }
+    const double misfit = powers_[bin] - best.first;
+    if (misfit > std::min(2 * floor_at(bin) + 0.03 * powers_[bin], 0.3 * powers_[bin]))
+      return std::nullopt;
+    return folded(best.second);
+  }
+
+  /// The power of the white noise that would disturb a tone as what lies around it does, and the
+  /// bins that this rests on. A tone near zero has few, since a trend's spectrum falls steeply.
+  [[nodiscard]] std::pair<double, double> noise_near(Turn frequency, double bins_from_zero) const {
+    const std::vector<Complex> shifts = shifts_for(frequency);
+    const size_t centre = bin_of(frequency);
+    const size_t span = std::min(
+        static_cast<size_t>(std::clamp(2 * bins_from_zero, 12.0, as_real(stretch))), size_ / 4);
+    double level = 0;
+    for (const size_t side : {size_t{1}, size_ - 1}) {
+      std::vector<double> near;
+      for (size_t k = std::min<size_t>(3, span); k <= span; ++k)
+        near.push_back(power_of(in_step((centre + side * k) % size_, shifts)));
+      level = std::max(level, quantile(near, 0.5) / std::log(2.0));
+    }
+    return {level * square(comb_->weight) / comb_->squares, as_real(span)};
+  }
+
+  /// The power that is left within a few bins of a tone, as the square of an amplitude, less that
+  /// of this noise; zero unless that is beyond chance.
+  [[nodiscard]] double excess_near(Turn frequency, double noise) const {
+    const std::vector<Complex> shifts = shifts_for(frequency);
+    const size_t span = std::min<size_t>(12, size_ / 8);
+    const double level = noise * comb_->squares / square(comb_->weight);
+    double sum = 0;
+    for (size_t k = size_ - span; k <= size_ + span; ++k)
+      sum += power_of(in_step((bin_of(frequency) + k) % size_, shifts));
+    const double count = as_real(2 * span + 1);
+    const double per_bin = as_real(size_ * comb_->rows()) * comb_->squares / square(comb_->weight);
+    if (sum < (count + 8 * std::sqrt(count * per_bin) + 4 * per_bin) * level) return 0;
+    return square(amplitude((sum - count * level) / per_bin));
+  }
+
+  /// The typical power in each octave from the sixteenth bin up.
+  [[nodiscard]] std::vector<double> octaves() const {
+    std::vector<double> levels;
+    for (size_t low = 32; 4 * low <= size_; low *= 2)
+      levels.push_back(median({&powers_[low], &powers_[2 * low]}) * square(comb_->weight) /
+                       comb_->squares);
+    return levels;
+  }
+
+ private:
+  static constexpr size_t stretch = 64;  // entries of the spectrum, at two a bin, with one floor
+
+  /// About two entries a bin. A power of two is the quickest, and the same for many strides.
+  static size_t padded_length(size_t length) {
+    size_t power = 2;
+    while (power < 2 * length) power *= 2;
+    return 2 * power <= 5 * length
+               ? power
+               : static_cast<size_t>(smooth_length(static_cast<Int>(2 * length)));
+  }
+
+  /// Two real rows go through one transform.
+  void transform(size_t r, Team& team) {
+    const Comb& comb = *comb_;
+    const double scale = as_real(comb.rows()) / std::max(comb.weight, 1e-300);
+    const bool paired = real_ && r + 1 < comb.rows();
+    const double* re = &comb.re[r * comb.pitch];
+    const double* im = real_ ? re + comb.pitch : &comb.im[r * comb.pitch];
+    Complex* row = &values_[r * size_];
+    for (size_t i = 0; i < comb.length; ++i)
+      row[i] = {re[i] * scale, real_ && !paired ? 0 : im[i] * scale};
+    std::fill(row + comb.length, row + size_, Complex{});
+    transform_line(row, size_, team);
+    for (size_t b = 0; paired && b <= size_ / 2; ++b) {
+      const Complex mirror = std::conj(row[b == 0 ? 0 : size_ - b]);
+      row[size_ + b] = times(row[b] - mirror, {0, -0.5});
+      row[b] = (row[b] + mirror) * 0.5;
+    }
+  }
+
+  [[nodiscard]] double amplitude(double power) const { return (real_ ? 2 : 1) * std::sqrt(power); }
+  [[nodiscard]] size_t bin_of(Turn frequency) const {
+    return static_cast<size_t>(
+        nearest_step(frequency * static_cast<Turn>(comb_->stride), static_cast<Int>(size_)));
+  }
+  [[nodiscard]] Turn folded(Turn frequency) const {
+    return real_ && frequency > half_turn ? -frequency : frequency;
+  }
+  [[nodiscard]] size_t place(size_t bin) const {
+    return bin % size_ < powers_.size() ? bin % size_ : size_ - bin % size_;
+  }
+  [[nodiscard]] double power(size_t bin) const { return powers_[place(bin)]; }
+
+  /// Over its mean, the value of a mean of so many exponential powers at this normal score.
+  [[nodiscard]] double at_score(double score) const {
+    return std::pow(1 - 1 / (9 * rows_) + score / (3 * std::sqrt(rows_)), 3);
+  }
+  /// Noise has a peak above so many times its floor in about one comb in a thousand.
+  [[nodiscard]] double threshold() const {
+    return at_score(std::sqrt(2 * std::log(1000 * as_real(powers_.size()))) - 0.5);
+  }
+
+  /// The highest of the floors nearby, so that the edge of a plateau is no peak.
+  [[nodiscard]] double floor_at(size_t bin) const {
+    double level = floor_;
+    for (const size_t near : {bin + size_ - std::min(stretch, size_), bin, bin + stretch})
+      level = is_white()
+                  ? level
+                  : std::max(level, floors_[std::min(place(near) / stretch, floors_.size() - 1)]);
+    return level;
+  }
+
+  [[nodiscard]] std::vector<Complex> shifts_for(Turn frequency) const {
+    std::vector<Complex> shifts;
+    shifts.reserve(comb_->rows());
+    for (const Int start : comb_->starts)
+      shifts.push_back(std::polar(1 / as_real(comb_->rows()),
+                                  -2 * pi * to_signed(frequency * static_cast<Turn>(start))));
+    return shifts;
+  }
+
+  [[nodiscard]] Complex in_step(size_t bin, const std::vector<Complex>& shifts) const {
+    Complex sum;
+    for (size_t r = 0; r < shifts.size(); ++r) {
+      const Complex value = values_[r * size_ + place(bin)];
+      sum += times(place(bin) == bin ? value : std::conj(value), shifts[r]);
+    }
+    return sum;
+  }
+
+  [[nodiscard]] Complex product(size_t a, size_t b, size_t count) const {
+    const auto inner = [&](const std::vector<double>& x, const std::vector<double>& y) {
+      return Record::inner(&x[a], &y[b], count);
+    };
+    if (real_) return inner(comb_->re, comb_->re);
+    return {inner(comb_->re, comb_->re) + inner(comb_->im, comb_->im),
+            inner(comb_->im, comb_->re) - inner(comb_->re, comb_->im)};
+  }
+
+  /// Between the rows, or of the whole record with itself a few entries later. Rows that are alike
+  /// count as fewer.
+  void correlate() {
+    const size_t rows = comb_->rows();
+    const size_t length = comb_->length;
+    double unit = 1e-300;
+    for (size_t r = 0; r < rows; ++r)
+      unit += product(r * comb_->pitch, r * comb_->pitch, length).real() / as_real(rows);
+    for (size_t lag = 1; rows == 1 && lag <= 4 && lag < length; ++lag)
+      correlation_ = std::max(correlation_, std::abs(product(lag, 0, length - lag)) / unit);
+    double overlap = as_real(rows);
+    for (size_t a = 0; a < rows; ++a) {
+      for (size_t b = 0; b < a; ++b) {
+        const double correlation =
+            std::abs(product(a * comb_->pitch, b * comb_->pitch, length)) / unit;
+        correlation_ = std::max(correlation_, correlation);
+        overlap += 2 * square(correlation);
+      }
+    }
+    rows_ = std::max(1.0, square(as_real(rows)) / overlap);
+  }
+
+  void measure_floors() {
+    std::vector<double> part;
+    floors_.resize(std::max<size_t>(1, powers_.size() / stretch));
+    for (size_t k = 0; k < floors_.size(); ++k) {
+      part.assign(&powers_[k * stretch],
+                  powers_.data() + (k + 1 < floors_.size() ? (k + 1) * stretch : powers_.size()));
+      floors_[k] = quantile(part, 0.5) / at_score(0);
+    }
+    part = floors_;
+    floor_ = quantile(part, 0.5);
+    bump_ =
+        *std::max_element(floors_.begin(), floors_.end()) > (1 + 2.4 / std::sqrt(rows_)) * floor_;
+  }
+
+  const Comb* comb_;
+  bool real_;
+  size_t size_;
+  Buffer<Complex> values_;
+  std::vector<double> powers_;  // the mean over the rows
+  std::vector<double> floors_;
+  double floor_ = 0;
+  double rows_ = 1;  // in effect
+  double correlation_ = 0;
+  bool bump_ = false;
+};
+
+}  // namespace msfft::detail

@@ -1,0 +1,333 @@
+// The entries of a recording that have been read, less the tones that are known.
+//
+// They lie on combs: rows of evenly spaced entries that span the whole record. A row's DFT hashes
+// the frequencies by aliasing, and the shifts between rows are a ladder that tells the aliases
+// apart. The whole record is a comb of one row.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "msfft/code/ladder.hpp"
+#include "msfft/sample/array.hpp"
+#include "msfft/sample/sampler.hpp"
+
+namespace msfft::detail {
+
+struct Comb {
+  Int stride = 1;
+  size_t length = 0;
+  std::vector<Int> starts{0};  ///< A reference row, one for each rung, and checks.
+  std::optional<Ladder> ladder;
+
+  size_t block = 0;  ///< Entries that share one table of phasors. Rows are padded to whole blocks.
+  size_t pitch = 0;
+  std::vector<double> weights;  ///< Zero in gaps.
+  std::vector<double> re;       ///< The residuals times their weights.
+  std::vector<double> im;       ///< Empty while all values are real.
+  double weight = 0;            ///< The sum of the weights...
+  double squares = 0;           ///< ...and of their squares.
+
+  [[nodiscard]] size_t rows() const { return starts.size(); }
+  [[nodiscard]] double cost() const { return as_real(rows() * length); }
+  [[nodiscard]] Int time(size_t row, size_t i) const {
+    return starts[row] + stride * static_cast<Int>(i);
+  }
+  [[nodiscard]] Complex at(size_t place) const { return {re[place], im.empty() ? 0 : im[place]}; }
+
+  static Comb whole(Int size) {
+    Comb comb;
+    comb.length = static_cast<size_t>(size);
+    return comb;
+  }
+
+  /// Rows of at most `most` entries. Each new stride makes other tones collide.
+  static Comb spread(Int size, double most, Random& random) {
+    constexpr double tolerance = 0.1;
+    constexpr size_t checks = 2;
+    Comb comb;
+    const auto least = static_cast<Int>(std::ceil(as_real(size) / most));
+    comb.stride = std::min(size / 2, least + random.below(least / 5 + 2));
+    comb.ladder = Ladder::plan(comb.stride, tolerance, true);
+    for (size_t k = 0; k < comb.ladder->rungs(); ++k)
+      comb.starts.push_back(nearest_step(comb.ladder->step(k), comb.stride));
+    for (size_t k = 0; k < checks; ++k) {
+      const Int start = random.below(comb.stride);
+      if (std::count(comb.starts.begin(), comb.starts.end(), start) == 0)
+        comb.starts.push_back(start);
+    }
+    comb.length = static_cast<size_t>(size / comb.stride);
+    const Int slack = size - comb.time(0, comb.length - 1) -
+                      *std::max_element(comb.starts.begin(), comb.starts.end());
+    const Int first = random.below(slack);
+    for (Int& start : comb.starts) start += first;
+    return comb;
+  }
+};
+
+/// Sums of the residual times a tone's conjugate phasor.
+struct Projection {
+  Complex plain;
+  Complex timed;  ///< With the time as a factor, in records from the middle.
+};
+
+class Record {
+ public:
+  /// A stretch of time, so short that tones a few bins apart keep in step over it.
+  struct Cell {
+    double weight = 0;
+    double time = 0;  ///< The weighted mean, in records from the middle.
+  };
+  static constexpr Int cell_count = 256;
+
+  Record(const ArrayView& array, bool omit, Team& team)
+      : array_(&array), size_(array.shape[0]), omit_(omit), team_(&team) {}
+
+  [[nodiscard]] Int size() const { return size_; }
+  /// Phases refer to this entry.
+  [[nodiscard]] Int middle() const { return size_ / 2; }
+  [[nodiscard]] bool real() const { return real_; }
+  [[nodiscard]] bool integral() const { return integral_; }
+  [[nodiscard]] bool is_whole() const { return !combs_.empty() && combs_.back().stride == 1; }
+  [[nodiscard]] const std::vector<Comb>& combs() const { return combs_; }
+  [[nodiscard]] const std::vector<Cell>& cells() const { return cells_; }
+  [[nodiscard]] Int reads() const { return reads_; }
+  [[nodiscard]] Int gaps() const { return gaps_; }
+  /// Of the entries that are held: their number, weight, mean and variance.
+  [[nodiscard]] double count() const { return count_; }
+  [[nodiscard]] double weight() const { return weight_; }
+  [[nodiscard]] Complex mean() const { return pivot_ + sum_ / std::max(1.0, count_); }
+  [[nodiscard]] double variance() const {
+    return std::max(0.0, squares_ - count_ * power_of(mean() - pivot_)) / std::max(1.0, count_ - 1);
+  }
+
+  /// The whole record takes the place of all other combs.
+  void read(Comb comb) {
+    if (comb.stride == 1) {
+      combs_.clear();
+      count_ = squares_ = 0;
+      sum_ = 0;
+    }
+    comb.block = std::clamp<size_t>(comb.length / 64 * 8, 8, 256);
+    comb.pitch = (comb.length + comb.block - 1) / comb.block * comb.block;
+    comb.weights.resize(comb.rows() * comb.pitch);
+    comb.re.resize(comb.weights.size());
+    comb.im.resize(real_ ? 0 : comb.re.size());
+    const size_t piece = std::max<size_t>(1, batch_of(*array_) / comb.rows());
+    std::vector<Int> offsets;
+    std::vector<Complex> values;
+    for (size_t first = 0; first < comb.length; first += piece) {
+      const size_t end = std::min(comb.length, first + piece);
+      offsets.clear();
+      for (size_t i = first; i < end; ++i) {
+        for (size_t r = 0; r < comb.rows(); ++r)
+          offsets.push_back(comb.time(r, i) * array_->strides[0]);
+      }
+      values.resize(offsets.size());
+      read_entries(*array_, offsets.data(), offsets.size(), values.data());
+      for (size_t i = first, k = 0; i < end; ++i) {
+        for (size_t r = 0; r < comb.rows(); ++r) keep(comb, r, i, values[k++]);
+      }
+      team_->poll();
+    }
+    reads_ += static_cast<Int>(comb.cost());
+    combs_.push_back(std::move(comb));
+    for (Comb& each : combs_) each.im.resize(real_ ? 0 : each.re.size());
+    weigh();
+  }
+
+  /// Weighs the whole record by a Hann window, or no longer.
+  void taper(bool on) {
+    Comb& comb = combs_.back();
+    for (size_t i = 0; i < comb.length; ++i) {
+      const double weight =
+          on ? square(std::sin(pi * (as_real(i) + 0.5) / as_real(comb.length))) : 1;
+      const double factor = comb.weights[i] > 0 ? weight / comb.weights[i] : 0;
+      comb.weights[i] *= factor;
+      comb.re[i] *= factor;
+      if (!real_) comb.im[i] *= factor;
+    }
+    weigh();
+  }
+
+  /// The residual's mean square, by the squares of the weights.
+  [[nodiscard]] double power() const {
+    double sum = 0;
+    double squares = 0;
+    for (const Comb& comb : combs_) {
+      for (const std::vector<double>* part : {&comb.re, &comb.im})
+        sum += inner(part->data(), part->data(), part->size());
+      squares += comb.squares;
+    }
+    return squares > 0 ? sum / squares : 0;
+  }
+
+  /// The same by the weights themselves, which is what a fit lowers.
+  [[nodiscard]] double misfit() const {
+    const Comb& comb = combs_.back();
+    if (comb.squares == comb.weight) return power();
+    double sum = 0;
+    for (size_t i = 0; i < comb.length; ++i)
+      sum += comb.weights[i] > 0 ? power_of(comb.at(i)) / comb.weights[i] : 0;
+    return sum / weight_;
+  }
+
+  static double inner(const double* a, const double* b, size_t count) {
+    Lanes sums(0);
+    for (size_t i = 0; i < whole(count); i += lanes)
+      sums = xsimd::fma(load(a + i), load(b + i), sums);
+    double sum = xsimd::reduce_add(sums);
+    for (size_t i = whole(count); i < count; ++i) sum += a[i] * b[i];
+    return sum;
+  }
+
+  /// `frequency` is in turns an entry.
+  [[nodiscard]] Projection project(Turn frequency) {
+    Projection sums{};
+    for (const Comb& comb : combs_) {
+      const double step = as_real(comb.stride) / as_real(size_);
+      for_each_block(comb, frequency, [&](size_t place, Int time, Row table, Complex base) {
+        auto [plain, timed] = moments(&comb.re[place], table);
+        if (!real_) {
+          const auto [plain_im, timed_im] = moments(&comb.im[place], table);
+          plain += Complex(-plain_im.imag(), plain_im.real());
+          timed += Complex(-timed_im.imag(), timed_im.real());
+        }
+        timed = times(timed * step + plain * (as_real(time - middle()) / as_real(size_)),
+                      std::conj(base));
+        plain = times(plain, std::conj(base));
+        sums.plain += plain;
+        sums.timed += timed;
+      });
+    }
+    return sums;
+  }
+
+  /// Subtracts amplitude * exp(2 pi i frequency (t - middle)), or its real part, from the combs
+  /// from `first` on.
+  void subtract(Turn frequency, Complex amplitude, size_t first = 0) {
+    for (; first < combs_.size(); ++first) {
+      Comb& comb = combs_[first];
+      for_each_block(comb, frequency, [&](size_t place, Int /*time*/, Row table, Complex base) {
+        const Complex a = times(amplitude, base);
+        subtract_part(&comb.re[place], &comb.weights[place], table, a.real(), -a.imag());
+        if (!real_) subtract_part(&comb.im[place], &comb.weights[place], table, a.imag(), a.real());
+      });
+    }
+  }
+
+ private:
+  /// The sums of values[i] conj(table[i]), without and with a factor i.
+  static std::pair<Complex, Complex> moments(const double* values, Row table) {
+    static constexpr std::array<double, 8> ramp{0, 1, 2, 3, 4, 5, 6, 7};
+    std::array<Lanes, 4> sums{Lanes(0), Lanes(0), Lanes(0), Lanes(0)};
+    Lanes index = load(ramp.data());
+    for (size_t i = 0; i < table.size; i += lanes, index += as_real(lanes)) {
+      const Lanes re = load(values + i) * load(table.re + i);
+      const Lanes im = load(values + i) * load(table.im + i);
+      sums = {sums[0] + re, sums[1] - im, xsimd::fma(re, index, sums[2]),
+              xsimd::fnma(im, index, sums[3])};
+    }
+    return {{xsimd::reduce_add(sums[0]), xsimd::reduce_add(sums[1])},
+            {xsimd::reduce_add(sums[2]), xsimd::reduce_add(sums[3])}};
+  }
+
+  static void subtract_part(double* values, const double* weights, Row table, double by_re,
+                            double by_im) {
+    for (size_t i = 0; i < table.size; i += lanes) {
+      const Lanes part = by_re * load(table.re + i) + by_im * load(table.im + i);
+      xsimd::fnma(part, load(weights + i), load(values + i)).store_unaligned(values + i);
+    }
+  }
+
+  /// Calls visit(place, time, table, base): the phasor of entry i of that block is base * table[i].
+  template <class Visit>
+  void for_each_block(const Comb& comb, Turn frequency, Visit&& visit) {
+    Turn* steps = table_.phases(comb.block);
+    for (size_t i = 0; i < comb.block; ++i)
+      steps[i] = frequency * static_cast<Turn>(comb.stride) * i;
+    const Row table = table_.evaluate(0);
+    const size_t blocks = comb.pitch / comb.block;
+    Turn* phases = bases_.phases(blocks * comb.rows());
+    for (size_t r = 0; r < comb.rows(); ++r) {
+      for (size_t b = 0; b < blocks; ++b)
+        phases[r * blocks + b] =
+            frequency * static_cast<Turn>(comb.time(r, b * comb.block) - middle());
+    }
+    const Row bases = bases_.evaluate(0);
+    for (size_t r = 0; r < comb.rows(); ++r) {
+      for (size_t b = 0; b < blocks; ++b)
+        visit((r * blocks + b) * comb.block, comb.time(r, b * comb.block), table,
+              bases[r * blocks + b]);
+    }
+    team_->poll();
+  }
+
+  void keep(Comb& comb, size_t row, size_t i, Complex value) {
+    if (!is_usable(value)) {
+      if (!omit_ || is_finite(value)) refuse_value(value, text("[", comb.time(row, i), "]"));
+      ++gaps_;
+      return;
+    }
+    if (count_ == 0) pivot_ = value;
+    ++count_;
+    sum_ += value - pivot_;
+    squares_ += power_of(value - pivot_);
+    integral_ = integral_ && value.real() == std::rint(value.real());
+    if (real_ && value.imag() != 0) {
+      real_ = false;
+      comb.im.resize(comb.re.size());
+    }
+    const size_t place = row * comb.pitch + i;
+    comb.weights[place] = 1;
+    comb.re[place] = value.real();
+    if (!real_) comb.im[place] = value.imag();
+  }
+
+  void weigh() {
+    cells_.assign(static_cast<size_t>(std::min(cell_count, size_)), {});
+
+    weight_ = 0;
+    const double per_entry = as_real(cells_.size()) / as_real(size_);
+    for (Comb& comb : combs_) {
+      comb.weight = sum_and_largest(comb.weights.data(), comb.weights.size()).first;
+      comb.squares = inner(comb.weights.data(), comb.weights.data(), comb.weights.size());
+      for (size_t i = 0; i < comb.length; ++i) {
+        Cell column;
+        for (size_t r = 0; r < comb.rows(); ++r) {
+          column.weight += comb.weights[r * comb.pitch + i];
+          column.time += comb.weights[r * comb.pitch + i] * as_real(comb.time(r, i) - middle());
+        }
+        Cell& cell = cells_[static_cast<size_t>((as_real(comb.time(0, i)) + 0.5) * per_entry)];
+        cell = {cell.weight + column.weight, cell.time + column.time};
+      }
+      weight_ += comb.weight;
+    }
+    for (Cell& cell : cells_)
+      cell.time = cell.weight > 0 ? cell.time / (cell.weight * as_real(size_)) : 0;
+  }
+
+  const ArrayView* array_;
+  Int size_;
+  bool omit_;
+  Team* team_;
+  std::vector<Comb> combs_;
+  std::vector<Cell> cells_;
+
+  Int reads_ = 0;
+  Int gaps_ = 0;
+  double count_ = 0;
+  double weight_ = 0;
+  Complex pivot_;  // sums are taken about the first value, so that a large offset cancels nothing
+  Complex sum_;
+  double squares_ = 0;
+  bool real_ = true;
+  bool integral_ = true;
+  Phasors table_;
+  Phasors bases_;
+};
+
+}  // namespace msfft::detail
