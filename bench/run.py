@@ -18,6 +18,7 @@ SECTIONS = (
     "speed",
     "scaling",
     "arrays",
+    "recordings",
     "crossover",
     "parallel",
     "paper",

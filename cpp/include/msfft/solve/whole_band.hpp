@@ -33,7 +33,7 @@ inline void solve_band(const Round& round, const Band& band, double floor, doubl
   std::vector<Int> w(band.dim());
   Phasors phasors;
   for (size_t k = 0; k < frequencies.size(); ++k) {
-    frequencies.frequency(k, w);
+    frequencies.frequency(k, w.data());
     const Complex left = round.bin(round.hash().footprint(w.data()).bins[0])[0] *
                          std::conj(round.signature(w.data(), phasors)[0]);
     const auto known = modes.find(w);

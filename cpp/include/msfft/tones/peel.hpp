@@ -12,6 +12,9 @@ namespace msfft::detail {
 
 class TonePeeler {
  public:
+  /// A tone that changes has side bands that could pass for tones, up to so many bins away.
+  static constexpr double side_bands = 12;
+
   TonePeeler(Record& record, ToneFit& fit, double precision, Team& team)
       : record_(record), fit_(fit), precision_(precision), team_(team) {}
 
@@ -76,8 +79,6 @@ class TonePeeler {
   static constexpr double closest = 1.5;
   static constexpr double link = 3;
   static constexpr double crowd_reach = 5;
-  /// And as far as a tone that changes has side bands that could pass for tones.
-  static constexpr double side_bands = 12;
 
   [[nodiscard]] double numbers() const { return (record_.real() ? 1 : 2) * record_.count(); }
   [[nodiscard]] double spare_numbers() const {

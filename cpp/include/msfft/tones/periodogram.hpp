@@ -38,11 +38,13 @@ class Periodogram {
   }
   [[nodiscard]] bool is_coloured() const { return bump_ || (!is_white() && correlation_ > 0.1); }
 
-  /// The share of the spectrum whose floor is far above the usual one.
+  /// The share of the spectrum whose floor is far above that of its quiet parts.
   [[nodiscard]] double raised_share() const {
-    return as_real(std::count_if(floors_.begin(), floors_.end(),
-                                 [&](double level) { return bump_ && level > 10 * floor_; })) /
-           as_real(floors_.size());
+    std::vector<double> levels = floors_;
+    const double quiet = quantile(levels, 0.1);
+    return as_real(std::count_if(levels.begin(), levels.end(),
+                                 [&](double level) { return level > 10 * quiet; })) /
+           as_real(levels.size());
   }
 
   /// No tone larger than this stays under the threshold of a peak, where the floor is its usual

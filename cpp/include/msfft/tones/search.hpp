@@ -37,7 +37,7 @@ class ToneSearch {
                                      " entries that were read; pass a part of it that has values"));
       const size_t last = fit_.tones().size();
       if (record_.count() > 0) peel();
-      const bool changed = fit_.tones().size() != last;
+      const bool changed = fit_.tones().size() != last || suspects_.size() > found_.unsteady.size();
       const bool news = fit_.tones().size() > most_found_;
       most_found_ = std::max(most_found_, fit_.tones().size());
       found_.witnessed = record_.is_whole() || (record_.combs().size() > 1 && !changed &&
@@ -111,13 +111,25 @@ class ToneSearch {
     found_.rounding = peeler_.rounding();
     found_.limit = std::max(peeler_.spectrum().limit(), found_.rounding);
     found_.whole = record_.is_whole();
-    hidden_ *= peeler_.spectrum().raised_share();
+    hidden_ *= found_.noise > 4 * found_.rounding ? peeler_.spectrum().raised_share() : 0;
     found_.coloured = found_.noise > 4 * found_.rounding && peeler_.spectrum().is_coloured();
-    for (const Tone& tone : tones) {
-      const double change = std::sqrt(peeler_.unsteadiness(tone));
-      if (change > standard::steadiness) found_.unsteady.emplace_back(frequency_of(tone), change);
-    }
     returned_ = std::move(tones);
+    test_steadiness();
+  }
+
+  /// What lies around a tone in one comb may be the alias of something else, so two must agree.
+  void test_steadiness() {
+    const std::vector<Turn> earlier = std::exchange(suspects_, {});
+    for (const Tone& tone : returned_) {
+      const double change = std::sqrt(peeler_.unsteadiness(tone));
+      if (change <= standard::steadiness) continue;
+      suspects_.push_back(tone.frequency);
+      const auto same = [&](Turn other) {
+        return std::abs(fit_.bins(other, tone.frequency)) < TonePeeler::side_bands;
+      };
+      if (record_.is_whole() || std::any_of(earlier.begin(), earlier.end(), same))
+        found_.unsteady.emplace_back(frequency_of(tone), change);
+    }
   }
 
   /// A trend, or a tone that changes, leaks from the ends of the record into all other bins. A
@@ -185,8 +197,9 @@ class ToneSearch {
   Random random_;
   ToneFindings found_;
   std::vector<Tone> returned_;
-  size_t most_found_ = 1;  // so that churn does not count as news
-  double hidden_ = 1;      // the chance that a tone has fallen on a raised floor in every comb
+  std::vector<Turn> suspects_;  // the tones that looked unsteady in the last comb
+  size_t most_found_ = 1;       // so that churn does not count as news
+  double hidden_ = 1;           // the chance that a tone has fallen on a raised floor in every comb
   bool tapered_ = false;
 };
 
