@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 
@@ -92,20 +91,19 @@ def gaussian_process(x: np.ndarray, y: np.ndarray) -> Function:
 
 
 def accuracy(name: str, seed: int) -> list[float]:
-    """Return msfft's error, its claim, its seconds, and the errors of the two rivals."""
+    """Return msfft's error, its claim, and the errors of the two rivals."""
     warnings.simplefilter("ignore")
-    simulator, budget, start = standard(name), BUDGETS[name], time.perf_counter()
+    simulator, budget = standard(name), BUDGETS[name]
     result = msfft.recover(
         simulator.f, inputs=simulator.inputs, max_samples=budget, rng=seed, threads=1
     )
-    seconds = time.perf_counter() - start
     error = simulator.error(functools.partial(result, threads=1), 20_000)
     rivals = [np.nan, np.nan]
     if seed in RIVAL_SEEDS:
         x = simulator.transform(scipy.stats.qmc.LatinHypercube(result.dim, rng=seed).random(budget))
         fits = sparse_chaos(simulator, x, y := simulator.f(x)), gaussian_process(x, y)
         rivals = [simulator.error(fit, 20_000) for fit in fits]
-    return [error, np.sqrt(max(0, 1 - result.r2)) / error, seconds, *rivals]
+    return [error, np.sqrt(max(0, 1 - result.r2)) / error, *rivals]
 
 
 def indices(name: str) -> list[object]:
@@ -165,7 +163,7 @@ def run() -> str:
         shares, claims = pool.map(indices, INDICES), pool.map(honesty, GOALS)
         rows = []
         for (name, budget), futures in zip(BUDGETS.items(), runs, strict=True):
-            error, claim, seconds, *rivals = np.nanmedian([f.result() for f in futures], axis=0)
+            error, claim, *rivals = np.nanmedian([f.result() for f in futures], axis=0)
             cells = [
                 f"**{e:.2g}**" if e == min(error, *rivals) else f"{e:.2g}" for e in (error, *rivals)
             ]
@@ -175,7 +173,6 @@ def run() -> str:
                     budget,
                     *cells,
                     "exact" if error < 1e-12 else f"{claim:.1f}",
-                    f"{seconds:.1f}",
                 ]
             )
         header = [
@@ -185,7 +182,6 @@ def run() -> str:
             "sparse chaos",
             "Gaussian process",
             "claimed / true error",
-            "seconds",
         ]
         goals = ["function", "indices covered", "successes of 5", "runs", "worst error / allowed"]
         return "\n\n".join(

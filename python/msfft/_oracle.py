@@ -139,10 +139,13 @@ class VectorisedOracle(Oracle):
             values = values.reshape(1, -1) if values.ndim < 2 else values
         if values.shape not in (wanted, *([(n,), (n, 1)] if self.each in ((), (1,)) else [])):
             turned = "Transpose it." if self.each and values.shape == wanted[::-1] else ""
+            advice = turned or _outputs_advice(values.shape, (n,))
+            if not advice or values.shape == (1, design.dim):  # that may be x[0], of one point
+                advice = f"{advice} {self._advice}".strip()
             raise ValueError(
                 f"f must return shape {wanted} for x of shape {(n, design.dim)}"
                 f"{f' and outputs={wanted[1]}' if self.each else ''}, got shape {values.shape}. "
-                f"{turned or _outputs_advice(values.shape, (n,)) or self._advice}"
+                f"{advice}"
             )
         return values.reshape(wanted)
 

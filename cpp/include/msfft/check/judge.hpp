@@ -133,9 +133,13 @@ class Judge {
         fit.exact && tests >= standard::held_out_if_exact / (last ? 4 : 1) &&
         fit.bound() <= square(standard::rounding_gain * fit.rounding) &&
         ((last && fit.varying > 0) || fit.points >= exact_evidence(fit.varying, false));
+    // Under noise, the rest of a budget still buys accuracy.
     const bool noise =
         fit.settled && fit.pairs >= standard::pairs && tests >= 0.9 * standard::held_out &&
-        fit.points >= standard::least_if_exact && !goal.min_amplitude && !approximates(goal) &&
+        fit.points >= standard::least_if_exact && !approximates(goal) &&
+        (last || !goal.max_samples) &&
+        goal.min_amplitude.value_or(infinity) * std::sqrt(fit.points) >=
+            standard::disagreement * fit.noise &&
         std::max(fit.validation.power(), fit.misfit) <= standard::only_noise * square(fit.noise) &&
         fit.bound() <= 2 * square(fit.noise);
     const std::string found = wording::tested(fit);
