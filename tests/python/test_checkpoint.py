@@ -174,13 +174,13 @@ def first_point(path):
 
 def test_foreign_and_newer_files_are_refused(path, finished, tmp_path):
     for name, statement in [
-        ("run.db", "PRAGMA user_version = 2"),
+        ("run.db", "PRAGMA user_version = 3"),
         ("other.db", "CREATE TABLE t (a)"),
     ]:
         with contextlib.closing(sqlite3.connect(tmp_path / name)) as db:
             db.execute(statement)
     finished.save(tmp_path / "result.npz")
-    assert_refused(path, ValueError, "format version 2, which needs a newer msfft")
+    assert_refused(path, ValueError, "format version 3, which needs a newer msfft")
     assert_refused(tmp_path / "other.db", ValueError, "not a msfft checkpoint")
     assert_refused(tmp_path / "result.npz", ValueError, "not a msfft checkpoint")
 

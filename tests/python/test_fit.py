@@ -233,7 +233,7 @@ GOOD = {"x": [[0, 1], [1, 0], [1, 1]], "y": [1, 2, 3], "bandwidth": 2}
     ("change", "error", "words"),
     [
         ({"y": [1, 2]}, ValueError, r"y must have shape \(3,\).*got shape \(2,\); transpose x"),
-        ({"y": np.ones((3, 2))}, ValueError, r"got shape \(3, 2\)"),
+        ({"y": np.ones((3, 2, 2))}, ValueError, r"got shape \(3, 2, 2\)"),
         ({"x": np.ones((3, 2, 2))}, ValueError, r"x must have shape \(n, dim\)"),
         ({"x": [], "y": []}, ValueError, "not be empty"),
         ({"x": [[0, 1], [1], [1, 1]]}, ValueError, "x must have rows of one length"),

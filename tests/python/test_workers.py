@@ -157,7 +157,8 @@ def test_a_generator_that_defines_f_is_left_as_it_is(workers, way):
                 self.rng.bit_generator.state = state
             elif self.weights is None:
                 self.weights = self.rng.normal(size=3)
-            return np.cos(2 * np.pi * x) @ self.weights
+            # A matrix product would round differently in batches of different sizes.
+            return (np.cos(2 * np.pi * x) * self.weights).sum(axis=1)
 
     if isinstance(workers, ThreadPoolExecutor) and way != "copied":
         pytest.skip("threads share one f, which must then be safe to share")

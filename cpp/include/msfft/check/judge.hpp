@@ -49,13 +49,17 @@ inline double whiteness_census(const Evidence& seen) {
 
 /// The samples that a fit needs before it is called exact on scattered points alone. The fewer its
 /// modes, the more room f has for a rare feature, and the cheaper a look for one is.
-inline double exact_evidence(size_t varying, bool subgroups) {
+inline double exact_evidence(size_t varying, size_t modes, bool subgroups) {
   if (varying == 0) return standard::census_if_constant;
   const double most = subgroups ? standard::census_if_constant : standard::most_if_exact;
-  return std::clamp(0x1p12 / as_real(varying + 2), standard::least_if_exact, most);
+  return std::clamp(0x1p12 / as_real(modes + 1), standard::least_if_exact, most);
 }
 inline double exact_evidence(const Evidence& seen, const Assessment& view) {
-  return exact_evidence(view.varying, seen.band.has_many_subgroups());
+  return exact_evidence(view.varying, view.inside.size(), seen.band.has_many_subgroups());
+}
+
+inline double exact_evidence(const Findings& fit) {
+  return exact_evidence(fit.varying, fit.varying + 1, false);
 }
 
 /// The same for the points that the fit has not seen. On a grid, a fit with many modes can be exact
@@ -129,10 +133,9 @@ class Judge {
                                                        bool last) {
     const double tests = fit.validation.count();
     const bool tested = tests >= standard::held_out * (last ? 0.5 : 0.9) && fit.varying > 0;
-    const bool exact =
-        fit.exact && tests >= standard::held_out_if_exact / (last ? 4 : 1) &&
-        fit.bound() <= square(standard::rounding_gain * fit.rounding) &&
-        ((last && fit.varying > 0) || fit.points >= exact_evidence(fit.varying, false));
+    const bool exact = fit.exact && tests >= standard::held_out_if_exact / (last ? 4 : 1) &&
+                       fit.bound() <= square(standard::rounding_gain * fit.rounding) &&
+                       ((last && fit.varying > 0) || fit.points >= exact_evidence(fit));
     // Under noise, the rest of a budget still buys accuracy.
     const bool noise =
         fit.settled && fit.pairs >= standard::pairs && tests >= 0.9 * standard::held_out &&

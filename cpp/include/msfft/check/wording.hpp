@@ -153,10 +153,10 @@ inline std::string failures(Int failed, Int count) {
 
 inline std::string seam(const Assessment& view) {
   if (view.jump == 0) return "";
-  return text(
-      " f jumps by about ", view.jump,
-      " across the ends of its period, so the period is wrong or f is not periodic. Check period, "
-      "give the ranges as inputs, or set max_samples to approximate f all the same.");
+  return text(" f jumps by about ", view.jump,
+              " across the ends of its period, so the period is wrong, its frequencies are not "
+              "integers, or it is not periodic; check period, give its ranges as inputs, or set "
+              "max_samples to approximate f all the same.");
 }
 
 inline std::string point(const Evidence& seen, const Point& at) {

@@ -377,12 +377,13 @@ class Growth {
     erase_terms(keep);
     terms_.insert(terms_.end(), newcomers.begin(), newcomers.end());
     solve(keep, std::move(added));
-    while (drop_undetermined()) {
+    while (!basis_->axes().empty() && drop_undetermined()) {
     }
   }
 
-  /// Some words may have a sum that all but vanishes at the points. The solution could hold any
-  /// amount of it, so the half of highest degree goes. Returns whether there were any.
+  /// Polynomials may have a sum that all but vanishes at the points, and lives in the tails. The
+  /// solution could hold any amount of it, so the half of highest degree goes. Returns whether
+  /// there were any.
   bool drop_undetermined() {
     std::vector<std::pair<Int, size_t>> open;
     for (size_t t = 1; t < terms_.size(); ++t) {

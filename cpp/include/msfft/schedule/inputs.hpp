@@ -75,8 +75,7 @@ class InputsRun {
     double batch =
         std::max(tuning::least_batch, (has_goal() ? tuning::step_to_a_goal : 1) * spent());
     if (last_.exact)
-      batch = std::max(tuning::least_batch,
-                       exact_evidence(last_.varying, false) + spent() - last_.points);
+      batch = std::max(tuning::least_batch, exact_evidence(last_) + spent() - last_.points);
     const double room = budget_ - spent();
     return batch > 0.8 * room ? room : std::ceil(batch);
   }

@@ -157,8 +157,8 @@ class Regression {
                    ? FamilyChoice(problem_.families, band, options_, data_, fitted, team_).choose()
                    : precedent_.picks;
       unseen_ = unseen_of(problem_.families, picks_);
-      basis_.emplace(band, 1, options_.max_order, units_.outputs == 1,
-                     axes_of(problem_.families, picks_));
+      basis_ = std::make_unique<Basis>(band, 1, options_.max_order, units_.outputs == 1,
+                                       axes_of(problem_.families, picks_));
     }
     growth_.reset();
     growth_ = std::make_unique<Growth>(*basis_, data_, units_, team_);
@@ -298,7 +298,7 @@ class Regression {
   Precedent precedent_;
   Picks picks_ = Picks(problem_.families.size());
   Unseen unseen_;
-  std::optional<Basis> basis_;
+  std::unique_ptr<Basis> basis_;
   std::unique_ptr<Growth> growth_;
   std::vector<std::vector<Word>> words_;
   std::vector<size_t> unfitted_;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -106,7 +107,7 @@ class TonePeeler {
     fit_.refine(square(rounding()));
     power_ = record_.power();
     spectrum_.reset();
-    spectrum_.emplace(record_.combs().back(), record_.real(), team_);
+    spectrum_ = std::make_unique<Periodogram>(record_.combs().back(), record_.real(), team_);
   }
 
   /// A lesser peak may be a side lobe of the largest, and waits for the next pass. In a short
@@ -224,7 +225,7 @@ class TonePeeler {
   ToneFit& fit_;
   double precision_;
   Team& team_;
-  std::optional<Periodogram> spectrum_;
+  std::unique_ptr<Periodogram> spectrum_;
   std::vector<std::pair<Turn, Turn>> crowds_;
   double resolution_ = 1;
   double power_ = infinity;  // of the residual

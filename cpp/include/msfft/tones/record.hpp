@@ -44,13 +44,14 @@ struct Comb {
     return comb;
   }
 
-  /// Rows of at most `most` entries. Each new stride makes other tones collide.
+  /// Rows of at most `most` entries. Each new stride makes other tones collide. It is a prime, or a
+  /// round frequency would often land on the offset or on its own mirror image.
   static Comb spread(Int size, double most, Random& random) {
     constexpr double tolerance = 0.1;
     constexpr size_t checks = 2;
     Comb comb;
     const auto least = static_cast<Int>(std::ceil(as_real(size) / most));
-    comb.stride = std::min(size / 2, least + random.below(least / 5 + 2));
+    comb.stride = std::min(size / 2, next_prime(least + random.below(least / 5 + 2)));
     comb.ladder = Ladder::plan(comb.stride, tolerance, true);
     for (size_t k = 0; k < comb.ladder->rungs(); ++k)
       comb.starts.push_back(nearest_step(comb.ladder->step(k), comb.stride));
