@@ -67,6 +67,23 @@ class TonePeeler {
     return spectrum_->noise_near(tone.frequency, std::abs(fit_.bins(0, tone.frequency)));
   }
 
+  /// The same over all combs, since coloured noise falls on other tones in each.
+  [[nodiscard]] std::vector<double> noise_in_all_combs(const std::vector<Tone>& tones) const {
+    std::vector<double> powers(tones.size());
+    for (const Comb& comb : record_.combs()) {
+      const bool earlier =
+          &comb != &record_.combs().back() && !spectrum_->is_white() && comb.weight > 0;
+      const auto own =
+          earlier ? std::make_unique<Periodogram>(comb, record_.real(), team_) : nullptr;
+      for (size_t k = 0; k < tones.size(); ++k) {
+        const double bins = std::abs(fit_.bins(0, tones[k].frequency));
+        powers[k] += (own ? own->noise_near(tones[k].frequency, bins) : noise_at(tones[k])).first *
+                     comb.weight / record_.weight();
+      }
+    }
+    return powers;
+  }
+
   /// The mean square by which a tone's amplitude changes over the record, as a share of its own;
   /// zero unless that is beyond chance.
   [[nodiscard]] double unsteadiness(const Tone& tone) const {

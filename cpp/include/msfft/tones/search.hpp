@@ -158,8 +158,9 @@ class ToneSearch {
     result.nfev = record_.reads();
     result.real = record_.real();
     if (record_.count() == 0) return result;
+    const std::vector<double> noises = peeler_.noise_in_all_combs(returned_);
     for (const Tone& tone : returned_) {
-      const double noise = std::max(peeler_.noise_at(tone).first, square(found_.rounding) / 16);
+      const double noise = std::max(noises[result.size()], square(found_.rounding) / 16);
       const Turn phase = tone.frequency * static_cast<Turn>(record_.middle());
       result.frequencies.push_back(frequency_of(tone));
       result.amplitudes.push_back(std::abs(tone.amplitude));
