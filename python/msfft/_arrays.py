@@ -26,7 +26,13 @@ def _is_lazy(a: Any) -> bool:
     in_memory = any(
         hasattr(type(a), name) for name in ("__array_interface__", "__dlpack__", "iloc")
     )
-    return not in_memory and all(hasattr(a, name) for name in ("shape", "dtype", "__getitem__"))
+    if in_memory or not all(hasattr(a, name) for name in ("shape", "dtype", "__getitem__")):
+        return False
+    try:
+        a[(slice(1),) * len(a.shape)]
+    except (IndexError, NotImplementedError, TypeError, ValueError):  # it can only be converted
+        return False
+    return True
 
 
 def _unmasked(a: Any) -> tuple[NDArray[Any], NDArray[np.bool_] | None]:
@@ -36,6 +42,8 @@ def _unmasked(a: Any) -> tuple[NDArray[Any], NDArray[np.bool_] | None]:
 
 
 def _refuse_containers(a: Any) -> None:
+    if hasattr(a, "shape") or isinstance(a, np.flatiter):
+        return
     if isinstance(a, str | bytes | os.PathLike) or hasattr(a, "read"):
         advice = "open the file with scipy.io.wavfile.read, numpy.memmap or h5py, and pass its data"
     elif isinstance(a, Iterator):
@@ -44,7 +52,7 @@ def _refuse_containers(a: Any) -> None:
         advice = "pass one of its variables"
     elif isinstance(a, tuple) and sorted(np.isscalar(entry) for entry in a) == [False, True]:
         advice = "of (rate, data), pass the data"
-    elif callable(a) and not hasattr(a, "shape"):
+    elif callable(a):
         advice = "for a function, use msfft.recover"
     else:
         return

@@ -113,6 +113,19 @@ def test_a_mask_is_a_gap_and_never_its_fill_value(holder, held):
     assert result.nfailed > 0
 
 
+def test_what_cannot_be_sliced_is_converted():
+    class Column:
+        shape, dtype = (4,), np.dtype(float)
+
+        def __getitem__(self, index):
+            raise TypeError("integers only")
+
+        def __array__(self, dtype=None, copy=None):
+            return np.full(4, 3.0)
+
+    assert msfft.recover_array(Column()).mean == msfft.find_tones(np.full(4, 3).flat).offset == 3
+
+
 def test_a_mask_that_hides_nothing_is_accepted():
     plain = msfft.recover_array(TONES, rng=0)
     assert_identical(msfft.recover_array(np.ma.masked_array(TONES, False), rng=0), plain)

@@ -191,6 +191,18 @@ def test_gaps(length, gaps):
         msfft.find_tones(a * np.nan, nan_policy="omit")
 
 
+@lengths
+def test_a_record_that_is_mostly_gaps_or_too_small_is_no_false_success(length):
+    a = recording(length, 0.03 * length + 0.3, 1, 0.1)
+    part = np.where(np.arange(length) < length / 10, a, np.nan)
+    assert_found(
+        msfft.find_tones(part, nan_policy="omit", rng=0), length, [0.03 * length + 0.3], 0.2
+    )
+    ends = np.where(abs(np.arange(length) / length - 0.5) > 0.4, a, np.nan)
+    assert_found(msfft.find_tones(ends, nan_policy="omit", rng=0), length, [0.03 * length + 0.3])
+    assert "too small" in unsure(1e-200 * a).message
+
+
 def test_goals_and_caps():
     a = recording(LONG, BINS, [1, 0.5, 0.004], 0.1)
     assert len(msfft.find_tones(a, rng=0)) == 2

@@ -168,12 +168,16 @@ class Judge {
   /// For a recording; nothing if more entries are needed. `barren`: those have stopped helping.
   [[nodiscard]] static std::optional<Ending> of_tones(const ToneOptions& goal,
                                                       const ToneFindings& found, bool barren) {
+    if (found.tiny) return wording::too_small();
     const bool limited = goal.min_amplitude || found.cut_short || found.full;
     const bool quiet = found.unread <= (limited ? standard::tie * wanted(goal, found) : 0);
     const bool sharp = found.limit <= wanted(goal, found) || (found.whole && !goal.min_amplitude);
     if (!found.whole && !barren && !(found.witnessed && quiet && sharp)) return std::nullopt;
     const std::string tones = wording::tones(found);
     if (!found.unsteady.empty()) return Ending{Status::stalled, tones};
+    // Beside so many gaps, a steady tone can pass for coloured noise, or for several.
+    if (found.gappy && (found.coloured || found.crowded))
+      return Ending{Status::stalled, tones + " " + wording::mostly_gaps().message};
     // A peak of the whole record that is not returned has been tested, and is no tone.
     if (!quiet && (!found.whole || found.full))
       return Ending{Status::stalled,

@@ -47,6 +47,9 @@ struct ToneFindings {
   bool witnessed = false;  ///< The newest entries showed no tone that the others had not.
   bool cut_short = false;  ///< There are more tones than max_tones.
   bool full = false;       ///< The fit can hold no more.
+  bool crowded = false;    ///< Some tones lie a few bins apart.
+  bool gappy = false;      ///< Most entries are gaps.
+  bool tiny = false;       ///< The values are too small to square.
   bool coloured = false;   ///< What is left is far from white.
   /// The frequency of each tone that changes over the record, and by what share of its size.
   std::vector<std::pair<double, double>> unsteady;

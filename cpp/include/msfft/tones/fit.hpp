@@ -106,7 +106,8 @@ class ToneFit {
     constexpr int patience = 5;
     constexpr int most_sweeps = 50;
     constexpr size_t largest_group = 24;
-    const double reach = is_exact() ? infinity : 8 * resolution();
+    resolution_ = resolution();
+    const double reach = is_exact() ? infinity : 8 * resolution_;
     misfit_ = record_->misfit();
     bool moved = true;
     for (int sweep = 0; moved && sweep < most_sweeps; ++sweep) {
@@ -198,7 +199,7 @@ class ToneFit {
       const Index row = as_index(3 * k);
       tone.amplitude_variance = variances[row];
       tone.frequency_variance = tone.pinned ? 0 : variances[row + 2];
-      stride = std::min(stride, 0.3 / std::abs(change(row + 2, 0)));
+      stride = std::min(stride, 0.3 * resolution_ / std::abs(change(row + 2, 0)));
     }
     if (!(change.col(0).dot(gradient.col(0)) > least_gain)) return false;
     std::vector<Tone> before;
@@ -233,6 +234,7 @@ class ToneFit {
   std::vector<Tone> tones_{Tone{0, 0, true}};
   Phasors phasors_;
   double misfit_ = 0;
+  double resolution_ = 1;
 };
 
 }  // namespace msfft::detail

@@ -149,7 +149,7 @@ class TonePeeler {
           crowds_at(*read) >= 2)
         continue;
       const bool pinned = record_.real() && std::abs(fit_.bins(half_turn, *read)) < 0.25;
-      const Turn frequency = pinned ? half_turn : *read;
+      const Turn frequency = pinned ? half_turn : best_fringe(*read);
       const Complex amplitude = fit_.amplitude_at(frequency);
       if (std::abs(amplitude) < 0.4 * peak.amplitude)
         continue;  // the other combs do not bear it out
@@ -157,6 +157,19 @@ class TonePeeler {
       least = std::max(least, lobes * peak.amplitude);
     }
     return fit_.tones().size() > known;
+  }
+
+  /// Across a long gap a peak has fringes of nearly its own height, which the spectrum is too
+  /// coarse to rank.
+  Turn best_fringe(Turn frequency) {
+    if (4 * record_.gaps() < record_.reads()) return frequency;
+    std::pair<double, Turn> best{0, frequency};
+    for (int step = -60; step <= 60; ++step) {
+      const Turn near = frequency + turn_of(0.05 * step / as_real(record_.size()));
+      if (neighbours(near, 0.4) == 0 && (!record_.real() || near < half_turn))
+        best = std::max(best, {std::abs(fit_.amplitude_at(near)), near});
+    }
+    return best.second;
   }
 
   /// Over what noise reaches at some frequency in one record in 20,000.

@@ -20,6 +20,7 @@ class Periodogram {
       : comb_(&comb),
         real_(real),
         size_(padded_length(comb.length)),
+        stretch_(stretch_for(comb)),
         values_(size_ * comb.rows()),
         powers_(real ? size_ / 2 + 1 : size_) {
     for (size_t r = 0; r < comb.rows(); r += real ? 2 : 1) transform(r, team);
@@ -118,7 +119,7 @@ class Periodogram {
     const std::vector<Complex> shifts = shifts_for(frequency);
     const size_t centre = bin_of(frequency);
     const size_t span = std::min(
-        static_cast<size_t>(std::clamp(2 * bins_from_zero, 12.0, as_real(stretch))), size_ / 4);
+        static_cast<size_t>(std::clamp(2 * bins_from_zero, 12.0, as_real(stretch_))), size_ / 4);
     double level = 0;
     for (const size_t side : {size_t{1}, size_ - 1}) {
       std::vector<double> near;
@@ -154,7 +155,13 @@ class Periodogram {
   }
 
  private:
-  static constexpr size_t stretch = 64;  // entries of the spectrum, at two a bin, with one floor
+  /// The entries of the spectrum, at two a bin, that share one floor. Gaps can widen a tone's peak
+  /// and its side lobes by as much as they thin out the entries.
+  static size_t stretch_for(const Comb& comb) {
+    const auto present = std::count_if(comb.weights.begin(), comb.weights.end(),
+                                       [](double weight) { return weight > 0; });
+    return static_cast<size_t>(64 * std::min(comb.cost() / std::max(1.0, as_real(present)), 64.0));
+  }
 
   /// About two entries a bin. A power of two is the quickest, and the same for many strides.
   static size_t padded_length(size_t length) {
@@ -209,10 +216,10 @@ class Periodogram {
   /// The highest of the floors nearby, so that the edge of a plateau is no peak.
   [[nodiscard]] double floor_at(size_t bin) const {
     double level = floor_;
-    for (const size_t near : {bin + size_ - std::min(stretch, size_), bin, bin + stretch})
+    for (const size_t near : {bin + size_ - std::min(stretch_, size_), bin, bin + stretch_})
       level = is_white()
                   ? level
-                  : std::max(level, floors_[std::min(place(near) / stretch, floors_.size() - 1)]);
+                  : std::max(level, floors_[std::min(place(near) / stretch_, floors_.size() - 1)]);
     return level;
   }
 
@@ -267,10 +274,10 @@ class Periodogram {
 
   void measure_floors() {
     std::vector<double> part;
-    floors_.resize(std::max<size_t>(1, powers_.size() / stretch));
+    floors_.resize(std::max<size_t>(1, powers_.size() / stretch_));
     for (size_t k = 0; k < floors_.size(); ++k) {
-      part.assign(&powers_[k * stretch],
-                  powers_.data() + (k + 1 < floors_.size() ? (k + 1) * stretch : powers_.size()));
+      part.assign(&powers_[k * stretch_],
+                  powers_.data() + (k + 1 < floors_.size() ? (k + 1) * stretch_ : powers_.size()));
       floors_[k] = quantile(part, 0.5) / at_score(0);
     }
     part = floors_;
@@ -282,6 +289,7 @@ class Periodogram {
   const Comb* comb_;
   bool real_;
   size_t size_;
+  size_t stretch_;
   Buffer<Complex> values_;
   std::vector<double> powers_;  // the mean over the rows
   std::vector<double> floors_;

@@ -95,6 +95,7 @@ class Record {
   [[nodiscard]] bool is_whole() const { return !combs_.empty() && combs_.back().stride == 1; }
   [[nodiscard]] const std::vector<Comb>& combs() const { return combs_; }
   [[nodiscard]] const std::vector<Cell>& cells() const { return cells_; }
+  [[nodiscard]] double largest() const { return largest_; }
   [[nodiscard]] Int reads() const { return reads_; }
   [[nodiscard]] Int gaps() const { return gaps_; }
   /// Of the entries that are held: their number, weight, mean and variance.
@@ -275,6 +276,7 @@ class Record {
     }
     if (count_ == 0) pivot_ = value;
     ++count_;
+    largest_ = std::max(largest_, std::abs(value.real()) + std::abs(value.imag()));
     sum_ += value - pivot_;
     squares_ += power_of(value - pivot_);
     integral_ = integral_ && value.real() == std::rint(value.real());
@@ -325,6 +327,7 @@ class Record {
   Complex pivot_;  // sums are taken about the first value, so that a large offset cancels nothing
   Complex sum_;
   double squares_ = 0;
+  double largest_ = 0;
   bool real_ = true;
   bool integral_ = true;
   Phasors table_;

@@ -111,6 +111,9 @@ class ToneSearch {
     found_.rounding = peeler_.rounding();
     found_.limit = std::max(peeler_.spectrum().limit(), found_.rounding);
     found_.whole = record_.is_whole();
+    found_.crowded = fit_.chains(TonePeeler::side_bands).size() < fit_.tones().size();
+    found_.gappy = as_real(record_.gaps()) > standard::most_failed * as_real(record_.reads());
+    found_.tiny = record_.largest() > 0 && record_.largest() < 1 / largest_value;
     hidden_ *= found_.noise > 4 * found_.rounding ? peeler_.spectrum().raised_share() : 0;
     found_.coloured = found_.noise > 4 * found_.rounding && peeler_.spectrum().is_coloured();
     returned_ = std::move(tones);
