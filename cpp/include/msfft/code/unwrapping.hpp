@@ -131,14 +131,15 @@ class UnwrappingCode final : public Code {
     }
   }
 
+  /// The loops are too short to repay vectors.
   void phases(const Int* w, Turn* out) const override {
     const Turn* stride = strides_.data();
     const Turn* step = steps_.data();
     for (const Part& part : parts_) {
       Turn value = 0;
       for (const Int* end = w + part.axes; w != end;)
-        value += scalar(static_cast<Turn>(*w++) * *stride++);
-      for (const Turn* end = out + part.rungs; out != end;) *out++ = scalar(value * *step++);
+        value += unvectorised(static_cast<Turn>(*w++) * *stride++);
+      for (const Turn* end = out + part.rungs; out != end;) *out++ = unvectorised(value * *step++);
     }
   }
 
@@ -176,12 +177,6 @@ class UnwrappingCode final : public Code {
 
   /// Rows that refine the reference phase. More would add little, and make blocks wait in turn.
   static constexpr size_t learning_rows = 24;
-
-  /// Keeps a loop from being vectorised: these are too short to repay it.
-  static Turn scalar(Turn value) {
-    __asm__("" : "+r"(value));
-    return value;
-  }
 
   /// Estimates a block's integer and wraps it back into balanced digits, unless it is out of range.
   std::optional<Int> read_block(size_t b, const double* phases, size_t flip,

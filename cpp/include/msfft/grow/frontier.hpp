@@ -21,13 +21,13 @@ class Frontier {
     for (const Word& word : profile.words()) seen_.insert(basis.hash(word).key());
   }
 
-  /// About `near` neighbours and `wide` other words.
-  std::vector<Word> words(size_t near, size_t wide) && {
-    seen_.reserve(seen_.size() + near + wide);
+  /// About `nearby` neighbours and `wide` other words.
+  std::vector<Word> words(size_t nearby, size_t wide) && {
+    seen_.reserve(seen_.size() + nearby + wide);
     rank_letters(wide);
     list_parents();
-    step_along_axes(near / 2);
-    attach_letters(near - std::min(near, found_.size()) / 2);
+    step_along_axes(nearby / 2);
+    attach_letters(nearby - std::min(nearby, found_.size()) / 2);
     // A word may have nothing to do with the known ones, so a long search goes by degree alone too.
     const size_t blind = wide > short_search ? wide / 2 : 0;
     spell_short_words(wide - blind, 0.5);

@@ -350,9 +350,9 @@ class Growth {
     const Profile known_power = profile();
     std::vector<Word> tested;
     if (wide > 0) {
-      const double near = wide / 2 + 5 * as_real(system_.columns());
+      const double nearby = wide / 2 + 5 * as_real(system_.columns());
       tested = Frontier(*basis_, known_power, aliases_)
-                   .words(static_cast<size_t>(near), static_cast<size_t>(wide));
+                   .words(static_cast<size_t>(nearby), static_cast<size_t>(wide));
     }
     // Sorted words share their products, which repays the sorting from a few hundred points on.
     if (count() > 800) std::sort(tested.begin(), tested.end());

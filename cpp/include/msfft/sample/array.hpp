@@ -31,9 +31,10 @@ struct ArrayView {
   template <class Number, std::size_t Parts = 1, bool Swap = false>
   static void read(const char* data, const Int* offsets, std::size_t count, Complex* out) {
     constexpr std::size_t ahead = 24;  // scattered reads wait on memory, so many go out at once
-    for (std::size_t i = 0; i < std::min(ahead, count); ++i) __builtin_prefetch(data + offsets[i]);
+    for (std::size_t i = 0; i < std::min(ahead, count); ++i)
+      detail::prefetch_to_read(data + offsets[i]);
     for (std::size_t i = 0; i < count; ++i) {
-      if (i + ahead < count) __builtin_prefetch(data + offsets[i + ahead]);
+      if (i + ahead < count) detail::prefetch_to_read(data + offsets[i + ahead]);
       std::array<double, 2> value{};
       for (std::size_t part = 0; part < Parts; ++part) {
         std::array<char, sizeof(Number)> bytes{};

@@ -90,8 +90,8 @@ class Spectrum {
       for (size_t b = 0; b < bins; ++b) {
         const Row out = bin(b);
         if (width > 1 && b + 8 < bins) {  // each write goes to a cache line of its own
-          __builtin_prefetch(bin(b + 8).re + first + used - 1, 1);
-          __builtin_prefetch(bin(b + 8).im + first + used - 1, 1);
+          prefetch_to_write(bin(b + 8).re + first + used - 1);
+          prefetch_to_write(bin(b + 8).im + first + used - 1);
         }
         size_t row = 0;
         for (; row + width <= used; row += width) {

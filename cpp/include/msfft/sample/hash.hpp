@@ -51,8 +51,10 @@ class Hash {
     if (!line_) return;
     taper_ = line_->window.weights(static_cast<size_t>(line_->bins * line_->window.fold()));
     for (size_t j = 0; j < band.dim(); ++j) {
-      fine_direction_.push_back(~Wide{0} / static_cast<Wide>(band.width(j)) *
-                                static_cast<Wide>(line_->direction[j]));
+      const auto n = static_cast<Turn>(band.width(j));
+      const Division high =
+          divide({static_cast<Turn>(modulo(line_->direction[j], band.width(j))), 0}, n);
+      fine_direction_.push_back({high.quotient, divide({high.remainder, 0}, n).quotient});
     }
     double energy = 0;
     for (const double weight : taper_) energy += square(weight);
@@ -130,8 +132,7 @@ class Hash {
       std::vector<Int> generator = factor.weights;
       for (size_t j = 0; j < design.grid.size(); ++j) {
         generator[j] =
-            static_cast<Int>(static_cast<Wide>(generator[j]) * static_cast<Wide>(design.grid[j]) /
-                             static_cast<Wide>(factor.order));
+            static_cast<Int>(multiply_divide(generator[j], design.grid[j], factor.order).quotient);
       }
       design.lines.push_back({std::move(generator), factor.order});
     }
@@ -174,9 +175,12 @@ class Hash {
   }
 
   void spread(const Line& line, const Int* w, Footprint& footprint) const {
-    Wide exact = 0;
-    for (size_t j = 0; j < band_->dim(); ++j) exact += static_cast<Wide>(w[j]) * fine_direction_[j];
-    const auto frequency = static_cast<Turn>(exact >> 64U);
+    Turn frequency = 0;
+    for (size_t j = 0; j < band_->dim(); ++j) {
+      const Wide step = fine_direction_[j];
+      const auto entry = static_cast<Turn>(w[j]);
+      frequency += entry * step.high + multiply(entry, step.low).high - (w[j] < 0 ? step.low : 0);
+    }
     const Int nearest = nearest_step(frequency, line.bins);
     const double off = to_signed(frequency * static_cast<Turn>(line.bins));
     const size_t first = footprint.bins[0] * static_cast<size_t>(line.bins);

@@ -19,7 +19,7 @@ class Marginal {
   /// The input is asked for quantiles up to this score. Many libraries' fail further out, so the
   /// table is extrapolated from there to the second one.
   static constexpr double reach = 6;
-  static constexpr double far = 14;
+  static constexpr double last_score = 14;
 
   Marginal(Input input, size_t axis) : input_(std::move(input)), axis_(axis) {
     if (is_range()) return;
@@ -31,13 +31,13 @@ class Marginal {
   [[nodiscard]] bool is_range() const { return !input_.quantiles; }
 
   [[nodiscard]] const std::vector<double>& nodes() const { return nodes_; }
-  [[nodiscard]] double score(size_t node) const { return as_real(node) / density_ - far; }
+  [[nodiscard]] double score(size_t node) const { return as_real(node) / density_ - last_score; }
   [[nodiscard]] double weight(size_t node) const {
     return std::exp(-square(score(node)) / 2) / (density_ * std::sqrt(2 * pi));
   }
   /// The quantile at a whole score.
   [[nodiscard]] double at(double score) const {
-    return nodes_[static_cast<size_t>((score + far) * density_)];
+    return nodes_[static_cast<size_t>((score + last_score) * density_)];
   }
 
   /// They lie in the support.
@@ -74,7 +74,7 @@ class Marginal {
 
   void tabulate(double density) {
     density_ = density;
-    const auto beyond = static_cast<size_t>((far - reach) * density);
+    const auto beyond = static_cast<size_t>((last_score - reach) * density);
     std::vector<double> shares(static_cast<size_t>(2 * reach * density) + 1);
     for (size_t k = 0; k < shares.size(); ++k) shares[k] = normal_cdf(score(beyond + k));
     const std::vector<double> known = quantiles(shares);

@@ -90,7 +90,11 @@ class Sampler {
     const size_t n = design.count();
     room = std::max(room, n);
     // A large buffer that is half empty would hold memory that the rounds to come need.
-    if (room > capacity_ || capacity_ > 2 * room + (size_t{1} << 18U)) {
+    // Its other half is worth keeping, since fresh pages have to be cleared.
+    const bool roomy = capacity_ > 2 * room + (size_t{1} << 18U);
+    if (roomy && release_pages(values_.data() + room, (capacity_ - room) * sizeof(Complex)))
+      capacity_ = room;
+    if (room > capacity_ || (roomy && capacity_ > room)) {
       values_ = {};
       values_ = Buffer<Complex>(room);
       capacity_ = room;

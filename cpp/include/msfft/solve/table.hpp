@@ -153,8 +153,8 @@ class Table {
       for (k = 0; k < fetched; ++k) {
         frequency(chosen[first + k], &frequencies[k * dim]);
         mirrors[k] = result.real ? index_of(&frequencies[k * dim], -1) : chosen[first + k];
-        __builtin_prefetch(values_ + chosen[first + k], 1);
-        __builtin_prefetch(values_ + mirrors[k], 1);
+        prefetch_to_write(values_ + chosen[first + k]);
+        prefetch_to_write(values_ + mirrors[k]);
       }
       result.frequencies.resize((count + 2 * fetched) * dim);
       result.coefficients.resize(count + 2 * fetched);

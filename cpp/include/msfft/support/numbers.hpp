@@ -9,12 +9,12 @@
 #include <utility>
 #include <vector>
 
+#include "msfft/support/platform.hpp"
 #include "msfft/types.hpp"
 
 namespace msfft::detail {
 
 using std::size_t;
-__extension__ using Wide = unsigned __int128;
 
 inline constexpr double pi = 3.14159265358979323846;
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
@@ -41,10 +41,15 @@ inline Int modulo(Int a, Int m) {
   return r < 0 ? r + m : r;
 }
 
+/// a b / m, for a quotient under 2^64 and none of them negative.
+inline Division multiply_divide(Int a, Int b, Int m) {
+  return divide(multiply(static_cast<Turn>(a), static_cast<Turn>(b)), static_cast<Turn>(m));
+}
+
 /// a b mod m, for a and b in [0, m).
 inline Int multiply_mod(Int a, Int b, Int m) {
   if (m <= (Int{1} << 31)) return modulo(a * b, m);
-  return static_cast<Int>(static_cast<Wide>(a) * static_cast<Wide>(b) % static_cast<Wide>(m));
+  return static_cast<Int>(multiply_divide(a, b, m).remainder);
 }
 
 inline bool is_prime(Int n) {
@@ -73,14 +78,13 @@ inline std::vector<std::pair<Int, Int>> prime_powers(Int n) {
 
 /// The turn nearest to k / n, for k in [0, n).
 inline Turn fraction(Int k, Int n) {
-  return static_cast<Turn>(((static_cast<Wide>(k) << 64U) + static_cast<Wide>(n / 2)) /
-                           static_cast<Wide>(n));
+  return divide({static_cast<Turn>(k), static_cast<Turn>(n / 2)}, static_cast<Turn>(n)).quotient;
 }
 
 /// The k in [0, n) for which k / n is nearest to the turn.
 inline Int nearest_step(Turn turn, Int n) {
-  const auto k =
-      static_cast<Int>((static_cast<Wide>(turn) * static_cast<Wide>(n) + (Wide{1} << 63U)) >> 64U);
+  const Wide product = multiply(turn, static_cast<Turn>(n));
+  const auto k = static_cast<Int>(product.high + (product.low >> 63U));
   return k == n ? 0 : k;
 }
 

@@ -104,10 +104,10 @@ class TonePeeler {
   }
 
   [[nodiscard]] size_t neighbours(Turn frequency, double within) const {
-    const auto near = [&](const Tone& tone) {
+    const auto nearby = [&](const Tone& tone) {
       return std::abs(fit_.bins(frequency, tone.frequency)) < within * resolution_;
     };
-    return static_cast<size_t>(std::count_if(fit_.tones().begin(), fit_.tones().end(), near));
+    return static_cast<size_t>(std::count_if(fit_.tones().begin(), fit_.tones().end(), nearby));
   }
 
   /// How often a crowd has been merged around a frequency. After the second time it is left alone.
@@ -165,9 +165,9 @@ class TonePeeler {
     if (4 * record_.gaps() < record_.reads()) return frequency;
     std::pair<double, Turn> best{0, frequency};
     for (int step = -60; step <= 60; ++step) {
-      const Turn near = frequency + turn_of(0.05 * step / as_real(record_.size()));
-      if (neighbours(near, 0.4) == 0 && (!record_.real() || near < half_turn))
-        best = std::max(best, {std::abs(fit_.amplitude_at(near)), near});
+      const Turn nearby = frequency + turn_of(0.05 * step / as_real(record_.size()));
+      if (neighbours(nearby, 0.4) == 0 && (!record_.real() || nearby < half_turn))
+        best = std::max(best, {std::abs(fit_.amplitude_at(nearby)), nearby});
     }
     return best.second;
   }

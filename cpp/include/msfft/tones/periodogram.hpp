@@ -122,10 +122,10 @@ class Periodogram {
         static_cast<size_t>(std::clamp(2 * bins_from_zero, 12.0, as_real(stretch_))), size_ / 4);
     double level = 0;
     for (const size_t side : {size_t{1}, size_ - 1}) {
-      std::vector<double> near;
+      std::vector<double> nearby;
       for (size_t k = std::min<size_t>(3, span); k <= span; ++k)
-        near.push_back(power_of(in_step((centre + side * k) % size_, shifts)));
-      level = std::max(level, quantile(near, 0.5) / std::log(2.0));
+        nearby.push_back(power_of(in_step((centre + side * k) % size_, shifts)));
+      level = std::max(level, quantile(nearby, 0.5) / std::log(2.0));
     }
     return {level * square(comb_->weight) / comb_->squares, as_real(span)};
   }
@@ -216,10 +216,11 @@ class Periodogram {
   /// The highest of the floors nearby, so that the edge of a plateau is no peak.
   [[nodiscard]] double floor_at(size_t bin) const {
     double level = floor_;
-    for (const size_t near : {bin + size_ - std::min(stretch_, size_), bin, bin + stretch_})
-      level = is_white()
-                  ? level
-                  : std::max(level, floors_[std::min(place(near) / stretch_, floors_.size() - 1)]);
+    for (const size_t nearby : {bin + size_ - std::min(stretch_, size_), bin, bin + stretch_})
+      level =
+          is_white()
+              ? level
+              : std::max(level, floors_[std::min(place(nearby) / stretch_, floors_.size() - 1)]);
     return level;
   }
 
