@@ -381,3 +381,13 @@ def test_inputs_need_neither_lattices_nor_the_paper_method():
 def test_a_function_that_is_not_periodic_is_told_of_inputs(options):
     with warnings.catch_warnings(action="ignore"):
         assert "inputs" in msfft.recover(smooth, 5, 21, rng=0, **options).message
+
+
+@pytest.mark.parametrize("seed", [0, 2, 2003, 2008])
+def test_a_tight_goal_holds_where_two_tails_meet(seed):
+    simulator = Simulator(lambda x: np.tanh(x[:, 0] + x[:, 1] / 2) + x[:, 2], [stats.norm()] * 3)
+    result = msfft.recover(
+        simulator.f, inputs=simulator.inputs, r2=1 - 1e-5, max_samples=800, rng=seed
+    )
+    assert result.success
+    assert simulator.error(result, 200_000) ** 2 < 1e-5

@@ -57,8 +57,10 @@ inline constexpr double least_if_exact = 160;
 inline constexpr double most_if_exact = 400;
 /// Under tol or r2, the tails of inputs are sampled down to this share of the error allowed.
 inline constexpr double tail_share = 0.01;
-/// Given points do not reach so far. The tails beyond them may hold this many times their error.
+/// The tails beyond the points may hold this many times their error. Beyond drawn points that is at
+/// most this share of the variance.
 inline constexpr double error_in_tails = 4;
+inline constexpr double power_in_corners = 1e-4;
 /// The rounding errors of an exact fit's values may grow by this factor at fresh points.
 inline constexpr double rounding_gain = 100;
 /// A tested error up to this many times the power of the noise is all noise.

@@ -257,6 +257,17 @@ class Regression {
            (evidence > tuning::evidence ? standard::held_out_confidence : standard::confidence);
   }
 
+  /// Given points stay near the middle. Drawn ones reach far along each axis, but seldom along two
+  /// at once, which matters to a tight goal.
+  [[nodiscard]] double error_in_tails() const {
+    const double ceiling = found_.validation.ceiling();
+    if (refits()) return standard::error_in_tails * ceiling;
+    const double noise = found_.pairs > 0 ? standard::same_noise * square(found_.noise) : 0;
+    return std::min(
+        standard::error_in_tails * std::max({ceiling - noise, found_.moved, found_.open - noise}),
+        standard::power_in_corners * variance_);
+  }
+
   /// Brings the findings up to date with the fit.
   void weigh() {
     const std::vector<GrownMode> modes = returned();
@@ -277,8 +288,7 @@ class Regression {
     found_.misfit = growth_->misfit() * unit;
     found_.open = inputs && !growth_->is_exact() ? growth_->wide_error() * unit : 0;
     found_.extrapolated = extrapolated_power(*growth_, *basis_, unseen_);
-    if (refits() && has_tails(unseen_))
-      found_.extrapolated += standard::error_in_tails * found_.validation.ceiling();
+    if (has_tails(unseen_)) found_.extrapolated += error_in_tails();
     // A sample can overrate a variance that lies in the tails, and so can a fit.
     const double left =
         found_.validation.count() > 0 ? std::max(found_.validation.power(), found_.open) : infinity;
