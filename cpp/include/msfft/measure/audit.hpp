@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "msfft/measure/census.hpp"
+#include "msfft/measure/masked.hpp"
 #include "msfft/measure/survey.hpp"
 #include "msfft/solve/residuals.hpp"
 
@@ -55,8 +56,9 @@ class Auditor {
   Auditor(const Store& store, const Fit& fit, const Survey& survey, double total, double artefact)
       : store_(store), fit_(fit), survey_(survey), total_(total), artefact_(artefact) {}
 
-  /// `reference` is a fair sample of the domain. `variance` is that of f.
-  Audit run(const Round& reference, const Band& band, double variance) {
+  /// `reference` is a fair sample of the domain. `variance` is that of f. `unread`: modes stand far
+  /// above the noise in the residual.
+  Audit run(const Round& reference, const Band& band, double variance, bool unread) {
     const Residuals own = residuals(reference, 0, fit_);
     compare_censuses();
     const double scale = std::min(total_, robust_power(own.powers));
@@ -67,6 +69,8 @@ class Auditor {
     }
     bound_power(own);
     examine_suspects();
+    if (unread && audit_.doubted.empty() && audit_.outliers.empty() && !store_.fixed())
+      examine_masked();
     audit_.structured = standard::beyond_chance(alike_, compared_);
     audit_.current = true;
     return std::move(audit_);
@@ -181,6 +185,29 @@ class Auditor {
       }
     }
     audit_.rare_noise = std::sqrt(audit_.rare_noise / std::max(count_, 1.0));
+  }
+
+  /// Such a sample is replaced if its repeats agree with each other, and not with it.
+  void examine_masked() {
+    const std::map<Point, std::vector<Complex>> repeats = repeated_points(store_);
+    for (Round* round : store_.all(Layout::ladder)) {
+      const std::vector<size_t> indices = masked_outliers(*round, artefact_);
+      const Design design = indices.empty() ? Design{} : round->plan().design();
+      for (const size_t index : indices) {
+        Point point = point_at(design, index);
+        const auto found = repeats.find(point);
+        if (found == repeats.end()) audit_.doubted.push_back(std::move(point));
+        if (found == repeats.end() || found->second.size() < 2) continue;
+        const std::vector<Complex>& copies = found->second;
+        const Complex mean =
+            std::accumulate(copies.begin(), copies.end(), Complex{}) / as_real(copies.size());
+        const Complex change =
+            mean - residuals(*round, index / round->bins(), fit_).values[index % round->bins()];
+        const double noise = std::max({survey_.sigma, artefact_, std::sqrt(variance_of(copies))});
+        if (std::abs(change) > standard::disagreement * noise)
+          audit_.outliers[round].emplace_back(index, change);
+      }
+    }
   }
 
   /// Otherwise it is an outlier, rare noise or a change from call to call, and is noted as such.

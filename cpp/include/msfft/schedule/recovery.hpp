@@ -193,9 +193,10 @@ class Recovery {
     const double artefact =
         wholes.empty() ? view.artefact
                        : sampler.rounding_amplitude(sampler.variance() * square(band.norm()));
-    const Audit last = std::exchange(
-        audit,
-        Auditor(store, fit, survey, total, artefact).run(reference, band, sampler.variance()));
+    const bool unread = view.resolved && !view.presumed && !view.quiet() &&
+                        total > square(standard::disagreement) * view.census.floor;
+    const Audit last = std::exchange(audit, Auditor(store, fit, survey, total, artefact)
+                                                .run(reference, band, sampler.variance(), unread));
     audit.structured = last.structured || (!view.rounding && audit.structured) || audit.feature > 0;
     for (auto& [round, changes] : audit.outliers) store.replace(*round, std::move(changes));
     if (!audit.outliers.empty() || audit.rare_noise > 0) resurvey();
