@@ -9,6 +9,8 @@ import msfft
 from helpers import Counted, fail, planted_sum, python_command, run
 from msfft.testing import random_signal
 
+pytestmark = pytest.mark.quick
+
 
 def never(x):
     pytest.fail("the oracle was called")

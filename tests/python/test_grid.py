@@ -6,6 +6,8 @@ from helpers import Counted
 from msfft.testing import random_signal
 from problems import direct_sum, is_exact, low_order_support, phases, planted
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize("noise", [0, 0.3])
 @pytest.mark.parametrize(

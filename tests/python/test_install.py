@@ -41,11 +41,11 @@ def test_the_wheel_carries_types_and_notices():
     assert (package / "_core_portable.pyi").exists()
 
 
-@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="not a git checkout")
-def test_pip_installs_from_git_with_numpy_alone(tmp_path):
+@pytest.mark.skipif(not list(ROOT.glob("dist/*.whl")), reason="scripts/test builds the wheel")
+def test_the_wheel_runs_with_numpy_alone(tmp_path):
     venv.create(tmp_path / "env", with_pip=True)
     python = tmp_path / "env" / "bin" / "python"
-    run([python, "-m", "pip", "install", f"git+file://{ROOT}"])
+    run([python, "-m", "pip", "install", *ROOT.glob("dist/*.whl")])
     installed = {
         line.split()[0].split("==")[0] for line in run([python, "-m", "pip", "freeze"]).splitlines()
     }

@@ -3,7 +3,11 @@
 import graphlib
 import re
 
+import pytest
+
 from helpers import ROOT
+
+pytestmark = pytest.mark.quick
 
 FOLDERS = [
     "support",

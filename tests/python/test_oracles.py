@@ -6,6 +6,8 @@ from helpers import Counted, assert_identical, planted_sum
 from msfft.testing import random_signal
 from problems import direct_sum, is_exact
 
+pytestmark = pytest.mark.quick
+
 METHODS = [{}, {"method": "paper", "sparsity": 12, "noise": 0}]
 
 

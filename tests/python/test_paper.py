@@ -6,6 +6,8 @@ from helpers import fail
 from msfft.testing import Signal, random_signal
 from problems import as_dict, is_exact, phases, same_support, structured_support
 
+pytestmark = pytest.mark.quick
+
 
 def paper(f, sparsity, bandwidth=None, **options):
     options = {"method": "paper", "noise": f.noise, "rng": 0} | options

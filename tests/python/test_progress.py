@@ -10,6 +10,8 @@ from helpers import Counted, assert_identical, fail, planted_sum
 from msfft.testing import random_signal
 from problems import as_dict, sparse_array
 
+pytestmark = pytest.mark.quick
+
 
 def signal():
     return random_signal(20, 20, 100, noise=0.1, rng=0)
@@ -31,7 +33,7 @@ def test_stop_iteration_stops_with_the_modes_so_far():
             raise StopIteration
 
     f = Counted(signal())
-    result = fail(f, 20, 20, rng=0, callback=enough)
+    result = fail(f, 20, 20, rng=0, cost=0, callback=enough)
     assert (result.status, result.nfev) == ("stopped", f.count)
     assert len(result) > 10
     assert as_dict(result).keys() < as_dict(f.f).keys()

@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 
 import msfft
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.fixture(scope="module")
 def result():

@@ -60,7 +60,7 @@ def test_the_wider_bandwidth_that_a_message_advises_uses_all_samples(path):
 
 def test_each_stored_round_is_read_with_the_bandwidth_that_it_was_taken_for(path):
     f = Counted(random_signal(30, 9, 60, noise=0.1, rng=0))
-    fail(f, 30, 9, checkpoint=path, max_samples=2500, rng=0)
+    fail(f, 30, 9, checkpoint=path, max_samples=2500, cost=0, rng=0)
     second = msfft.recover(f, 30, 40, checkpoint=path)
     third = msfft.recover(f, 30, 11, checkpoint=path)
     assert is_exact(second, f.f)

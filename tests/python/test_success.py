@@ -30,9 +30,9 @@ def varying(result):
 
 
 @pytest.mark.parametrize("kind", irregular.KINDS)
-@pytest.mark.parametrize(("growth", "count", "least"), [(False, 40, 6), (True, 12, 1)])
-def test_a_slice_of_the_sweep(kind, growth, count, least):
-    outcomes = [irregular.judge(kind, seed, growth) for seed in range(count)]
+@pytest.mark.parametrize(("cost", "count", "least"), [(0, 40, 6), (1e-4, 12, 1)])
+def test_a_slice_of_the_sweep(kind, cost, count, least):
+    outcomes = [irregular.judge(kind, seed, cost) for seed in range(count)]
     assert set(outcomes) <= {"true", "hidden", "refused"}
     assert outcomes.count("true") >= least
 

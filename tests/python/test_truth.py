@@ -25,7 +25,7 @@ def errors_of(result, truth):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_slice_of_the_sweep(kind):
-    outcomes = {judge(kind, seed, growth) for seed in range(16) for growth in (False, True)}
+    outcomes = {judge(kind, seed, cost) for seed in range(16) for cost in (0, 1e-4)}
     assert outcomes <= {"exact", "refused"}
 
 

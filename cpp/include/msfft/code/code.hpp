@@ -18,6 +18,7 @@ struct Reading {
 
 class Code {
  public:
+  enum class Kind : std::uint8_t { frequencies, names, residues };
   /// Judges the frequency that the reading holds.
   using Accept = std::function<bool()>;
 
@@ -28,6 +29,8 @@ class Code {
   Code& operator=(Code&&) = delete;
   virtual ~Code() = default;
 
+  /// What the rows spell.
+  [[nodiscard]] virtual Kind kind() const { return Kind::frequencies; }
   [[nodiscard]] virtual size_t rows() const = 0;
   /// The phase error, in turns, that the code can bear.
   [[nodiscard]] virtual double tolerance() const = 0;
@@ -36,8 +39,11 @@ class Code {
   virtual void phases(const Int* w, Turn* out) const = 0;
   /// Proposes frequencies for the measured phases, likeliest first, until one is accepted. The
   /// phases are relative to the mean of `references` unshifted rows.
-  virtual bool read(const double* phases, size_t references, Reading& reading,
-                    const Accept& accept) const = 0;
+  /// A code that no single bin can be read by proposes none.
+  virtual bool read(const double* /*phases*/, size_t /*references*/, Reading& /*reading*/,
+                    const Accept& /*accept*/) const {
+    return false;
+  }
 };
 
 }  // namespace msfft::detail

@@ -6,6 +6,7 @@
 #include <optional>
 #include <utility>
 
+#include "msfft/schedule/chorus.hpp"
 #include "msfft/schedule/plan.hpp"
 #include "msfft/schedule/refine.hpp"
 
@@ -13,7 +14,8 @@ namespace msfft::detail {
 
 class AdaptiveMethod {
  public:
-  explicit AdaptiveMethod(Recovery& run) : run_(run), view_(run.view), refiner_(run) {}
+  explicit AdaptiveMethod(Recovery& run)
+      : run_(run), view_(run.view), refiner_(run), chorus_(run) {}
 
   Step choose(const Verdict& verdict) {
     if (verdict.need == Need::passes)
@@ -48,6 +50,10 @@ class AdaptiveMethod {
         if (run_.store.replaced() > 0 && has_spikes(round, run_.fit)) return;
         break;
       case Layout::ladder:
+        if (chorus_.takes(round)) {
+          if (!chorus_.read(own)) return;
+          break;
+        }
         const Peeled peeled = refiner_.read(round);
         looks_ = 0;
         if (own) learn(round, peeled);
@@ -64,6 +70,7 @@ class AdaptiveMethod {
     run_.reassess();
     if (!wholes.empty()) return;
     run_.fit.modes().pardon();
+    chorus_.rework();
     refiner_.polish();
     refiner_.settle();
     caution_ = {};
@@ -77,7 +84,7 @@ class AdaptiveMethod {
     owed_census_ = 0;
   }
 
-  [[nodiscard]] bool wary() const { return barren_ > 0; }
+  [[nodiscard]] bool wary() const { return barren_ > 0 || chorus_.wary(); }
 
  private:
   /// A census of `samples` bins, or a round for `view`.
@@ -87,6 +94,7 @@ class AdaptiveMethod {
     double to_go = 0;          ///< The least that the run will still spend if it takes this.
     bool thorough = true;
     std::optional<Assessment> view = std::nullopt;
+    double peeling = 0;  ///< The samples of rounds for all that the view shows.
   };
 
   [[nodiscard]] std::optional<Ending> gives_up(const Verdict& verdict) const {
@@ -158,7 +166,9 @@ class AdaptiveMethod {
     if (round && round->cost > run_.allowance() && !run_.options.max_samples) round.reset();
     const double cost = round ? round->cost : infinity;
     const double sharpening = sharpening_saves(focused, cost);
-    Offer best{cost, cost, cost, true, std::move(focused)};
+    const double peeling =
+        round && !run_.band.grid() ? Planner(run_, focused, caution_).cost_of_all(*round) : 0;
+    Offer best{cost, cost, cost, true, std::move(focused), peeling};
     const auto consider = [&](double samples, double spares, bool thorough) {
       if (samples < run_.allowance() && (spares / samples > best.spares / best.samples || !round))
         best = {samples, spares, samples, thorough};
@@ -213,6 +223,9 @@ class AdaptiveMethod {
     expected_ = 0;
     if (offer.view) {
       Planner planner(run_, *offer.view, caution_);
+      if (offer.peeling > 0) {
+        if (std::optional<RoundPlan> plan = chorus_.next(offer.peeling)) return std::move(*plan);
+      }
       double allowance =
           std::min(run_.allowance(), offer.spares == infinity ? offer.samples : infinity);
       while (const auto choice = planner.choose(allowance)) {
@@ -296,6 +309,7 @@ class AdaptiveMethod {
   Recovery& run_;
   const Assessment& view_;
   Refiner refiner_;
+  Chorus chorus_;
   Caution caution_;
   double expected_ = 0;     // the modes that the last round was planned for
   double owed_census_ = 0;  // its size over the last one's, if that has misled a round

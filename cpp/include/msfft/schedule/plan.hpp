@@ -83,6 +83,14 @@ inline double smallest_needed(const Assessment& view, const Options& options) {
   return peaks[needed - 1];
 }
 
+/// The modes a bin to aim at. The gaps of failed runs are filled from the empty bins, so those
+/// must outnumber them in every row. The gap of a region is the harder to fill the longer the
+/// row.
+inline double load_for(const Recovery& run) {
+  const double empty = run.sampler.failed() > 0 ? 0.25 + 3 * run.sampler.failed_share() : 0;
+  return std::min(run.prices.load(run.band.grid()), -std::log(std::min(empty, 0.6)));
+}
+
 class Planner {
  public:
   struct Choice {
@@ -145,6 +153,22 @@ class Planner {
     return best;
   }
 
+  /// About the samples that rounds would take for all targets, the first of them being this one.
+  [[nodiscard]] double cost_of_all(const Choice& first) const {
+    const std::vector<double>& peaks = view_->census.peaks;
+    const double bins =
+        std::max(view_->census.modes_per_peak * as_real(peaks.size()) / load_, 17.0);
+    double rows = 0;
+    for (size_t k = 0; k < view_->targets; k += 1 + view_->targets / 32)
+      rows += code_rows(std::min(tolerance_for(1 / bins, peaks[k]), max_tolerance)).first + 4;
+    rows /= std::ceil(as_real(view_->targets) / as_real(1 + view_->targets / 32));
+    // The smallest take a few rounds in which they stand clear of the noise.
+    const double smallest = peaks[(view_->targets - 1) * 9 / 10];
+    const double clear =
+        square(tolerance_for(1.0, smallest) / max_tolerance) * code_rows(max_tolerance).first;
+    return std::max(first.cost, tuning::bins_for_a_mode * load_ * bins * rows) + 2 * clear;
+  }
+
   /// The most error that a reading of the smallest peak should be allowed, in radians.
   [[nodiscard]] double loosest_tolerance(const Hash& hash) const {
     return 2 * pi * slack * tolerance_for(hash, view_->census.peaks.back());
@@ -177,19 +201,9 @@ class Planner {
   /// A code that bears more than this many times the planned error would let collisions pass.
   static constexpr double slack = 8;
 
-  /// The modes a bin to aim at. The gaps of failed runs are filled from the empty bins, so those
-  /// must outnumber them in every row. The gap of a region is the harder to fill the longer the
-  /// row.
-  static double load_for(const Recovery& run) {
-    const double empty = run.sampler.failed() > 0 ? 0.25 + 3 * run.sampler.failed_share() : 0;
-    return std::min(run.prices.load(run.band.grid()), -std::log(std::min(empty, 0.6)));
-  }
-
   /// Through a window a mode may show at two thirds of its size, beside its neighbours' skirts.
   [[nodiscard]] double tolerance_for(const Hash& hash, double amplitude) const {
-    // In steps, so that a rounding error in the floor does not move the round's points.
-    const double plain =
-        std::exp2(std::rint(256 * std::log2(tolerance_for(hash.noise_gain(), amplitude))) / 256);
+    const double plain = in_steps(tolerance_for(hash.noise_gain(), amplitude));
     return std::min(hash.windowed() ? std::max(1.3 * plain, 0.015) : plain, max_tolerance);
   }
 

@@ -39,7 +39,9 @@ class Refiner {
       const bool imprecise =
           view_.quiet() ? view_.vague && !view_.meets_tol : view_.peaks_may_be_errors();
       if (imprecise || wants_samples() || (view_.quiet() && view_.resolved && small_fit()))
-        use_old_censuses();
+        use_old(Layout::census);
+      // Modes that are still missing would bias a fit to the crowded bins of a line.
+      if (view_.quiet()) use_old(Layout::ladder);
       const size_t known = view_.varying;
       again = searched_ < run_.fit.samples() && search_neighbours();
       paid = paid || as_real(view_.varying) > 1.02 * as_real(known);
@@ -90,9 +92,9 @@ class Refiner {
     return !run_.prices.thrifty() && !view_.rounding && run_.fit.samples() < 2 * view_.census.bins;
   }
 
-  void use_old_censuses() {
-    for (Round* census : run_.store.all(Layout::census)) {
-      if (census->subtracted) run_.fit.use(*census);
+  void use_old(Layout layout) {
+    for (Round* round : run_.store.all(layout)) {
+      if (round->subtracted) run_.fit.use(*round);
     }
   }
 

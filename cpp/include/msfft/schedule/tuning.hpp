@@ -27,12 +27,25 @@ inline constexpr double census_saving = 0.15;
 /// The factor between one census and a sharper one, and one that only takes a second look.
 inline constexpr double sharper = 2.5;
 inline constexpr double closer = 1.3;
+/// The bins that peeling takes for each mode, in all its rounds.
+inline constexpr double bins_for_a_mode = 1.4;
 /// A round may take this many times the samples that it was estimated at.
 inline constexpr double overrun = 1.1;
 /// What a last, small census keeps of a budget, so that the result has its error.
 inline constexpr double held_out = 250;
 /// Rounds in a row that may find nothing.
 inline constexpr int barren_rounds = 9;
+
+/// Reading all modes at once needs so many, and must promise to save this factor.
+inline constexpr size_t least_voices = 16;
+inline constexpr double line_margin = 1.15;
+/// Where more runs than this fail, it is left to peeling.
+inline constexpr double most_gaps = 0.1;
+/// What is unread is left to peeling after so many rounds, or if no mode is read by so many times
+/// the samples planned.
+inline constexpr size_t naming_rounds = 12;
+inline constexpr size_t spelling_rounds = 14;
+inline constexpr double most_overrun = 1.8;
 
 /// The largest census worth taking, without a goal, of a residual...
 inline constexpr double patience_if_spilling = 0x1p13;   ///< ...that reaches outside the band;

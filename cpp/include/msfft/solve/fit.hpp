@@ -156,9 +156,7 @@ class Fit {
 
   /// With a single row, the modes take the place of the rows in the vector lanes.
   void subtract_terms(Round& round, const Change* changes, size_t count, Phasors& phasors) const {
-    Point shift = round.plan().base;
-    for (const Point& check : round.plan().checks)
-      std::transform(shift.begin(), shift.end(), check.begin(), shift.begin(), std::plus<>());
+    const Point shift = round.plan().shift(0);
     const size_t piece =
         lanes *
         (1 + 256 / shift.size());  // so that a frequency is still in the cache for its footprint

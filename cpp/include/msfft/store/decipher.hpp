@@ -7,6 +7,8 @@
 #include <vector>
 
 #include "msfft/code/decipher.hpp"
+#include "msfft/code/names.hpp"
+#include "msfft/code/residues.hpp"
 #include "msfft/store/probes.hpp"
 
 namespace msfft::detail {
@@ -21,9 +23,9 @@ inline Hash hash_behind(const Design& design, const Band& band, const Window& wi
     Hash::Factor factor{line.size, line.generator};
     bool closes = true;
     for (size_t j = 0; j < design.grid.size(); ++j) {
-      const Wide end = static_cast<Wide>(line.generator[j]) * static_cast<Wide>(line.size);
-      closes = closes && end % static_cast<Wide>(design.grid[j]) == 0;
-      factor.weights[j] = static_cast<Int>(end / static_cast<Wide>(design.grid[j]));
+      const Division turns = multiply_divide(line.generator[j], line.size, design.grid[j]);
+      closes = closes && turns.remainder == 0;
+      factor.weights[j] = static_cast<Int>(turns.quotient);
     }
     if (closes) {
       factors.push_back(std::move(factor));
@@ -71,6 +73,9 @@ inline RoundPlan plan_behind(const Design& design, const Band& band, const Band&
   const size_t last = design.rows() - (at_origin && !band.grid() ? 0 : 1);
   if (plan.references > 0)
     plan.code = CodeReader(design, written_for, plan.references, last).code();
+  if (!plan.code)
+    plan.code = plan.references > 0 ? NameCode::behind(design, plan.references, written_for)
+                                    : ResidueCode::behind(design, written_for);
   if (plan.code) plan.tolerance = 2 * pi * plan.code->tolerance();
   while (plan.rows() < design.rows()) {
     Point shift = design.shift(plan.rows());

@@ -50,8 +50,16 @@ struct RoundPlan {
   [[nodiscard]] size_t rows() const { return first_check() + checks.size(); }
   [[nodiscard]] double cost() const { return as_real(rows()) * as_real(hash.row_size()); }
 
-  [[nodiscard]] Design design() const {
-    Design design = hash.design(base);
+  [[nodiscard]] Design design() const { return with_rows(hash.design(base)); }
+
+  /// The shift at which a mode's phase is taken in one row. A window is centred on it.
+  [[nodiscard]] Point shift(size_t row) const {
+    Design design;
+    design.base = base;
+    return with_rows(std::move(design)).shift(row);
+  }
+
+  [[nodiscard]] Design with_rows(Design design) const {
     for (size_t r = 0; r < references; ++r) design.end_row();
     if (code) code->add_rows(design);
     design.axes.reserve(design.axes.size() + checks.size() * base.size());

@@ -103,6 +103,9 @@ inline Turn to_turn(double x) {
 /// x modulo one, in [-1/2, 1/2].
 inline double centred(double x) { return x - std::rint(x); }
 
+/// A positive number in steps of 0.3%, so that its rounding errors do not change what is planned.
+inline double in_steps(double x) { return std::exp2(std::rint(256 * std::log2(x)) / 256); }
+
 /// A count as a double, for the arithmetic of sizes and costs.
 template <class Count>
 double as_real(Count count) {
