@@ -22,3 +22,25 @@ need "command -v c++" g++ make
 need "python3 -c 'import ensurepip'" python3-venv python3-dev
 [ -x .venv/bin/pip ] || python3 -m venv .venv
 export PATH="$PWD/.venv/bin:$PATH" PIP_DISABLE_PIP_VERSION_CHECK=1
+
+# configure NAME OPTION...: sets up build/NAME.
+configure() {
+  cmake -S . -B "build/$1" -G Ninja --log-level=WARNING -DMSFFT_WERROR=ON \
+    -DPython_EXECUTABLE="$(command -v python)" "${@:2}" >/dev/null
+}
+
+# What a CMake build needs. The last two packages hold PocketFFT, xsimd and Eigen, and their own
+# dependencies are of no use here.
+install_build_tools() {
+  need "echo '#include <doctest/doctest.h>' | c++ -E -x c++ -" doctest-dev
+  pip install --quiet cmake ninja pybind11
+  pip install --quiet --no-deps pythran==0.19.0 cmeel-eigen==3.4.1
+}
+
+# All C++ tests as one file, so that the engine is compiled once. Clang's analyser looks into the
+# files that are included only by one of this name.
+unified=build/UnifiedSource.cpp
+unify_tests() {
+  mkdir -p build
+  printf '#include "%s"  // NOLINT(bugprone-suspicious-include)\n' "$PWD"/tests/cpp/*.cpp >"$unified"
+}

@@ -10,11 +10,9 @@ namespace {
 
 using namespace msfft::detail;
 
-double uniform(Random& random) { return to_unit(random.turn()); }
-
 Dataset random_data(const Band& band, size_t count, Random& random) {
   Dataset data(band.dim());
-  while (data.size() < count) data.add(band.random_point(random).data(), uniform(random));
+  while (data.size() < count) data.add(band.random_point(random).data(), uniform(random, 0, 1));
   return data;
 }
 
@@ -117,7 +115,7 @@ TEST_CASE("A fit to given points, and a small budget, find connected modes") {
   std::vector<double> points;
   std::vector<Complex> values;
   for (std::vector<double> x(6); values.size() < 80; values.emplace_back(f(x))) {
-    for (double& coordinate : x) points.push_back(coordinate = uniform(random));
+    for (double& coordinate : x) points.push_back(coordinate = uniform(random, 0, 1));
   }
   const msfft::Result fitted = msfft::fit(values.size(), points.data(), values.data(), options);
   CHECK(fitted.status == msfft::Status::fitted);

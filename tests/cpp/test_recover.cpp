@@ -10,7 +10,7 @@ namespace {
 using msfft::Options;
 using msfft::Result;
 using msfft::Status;
-using Point = std::vector<double>;
+using Coordinates = std::vector<double>;
 
 Options options_for(std::vector<Int> bandwidth) {
   Options options;
@@ -39,7 +39,7 @@ TEST_CASE("Both methods recover planted modes, and count every call") {
     for (const double noise : {0.0, 0.1}) {
       const Planted modes = plant(band, 25, random);
       Int calls = 0;
-      const auto f = [&](const Point& x) {
+      const auto f = [&](const Coordinates& x) {
         ++calls;
         return direct_sum(modes, x.data()) + std::polar(noise, uniform(random, 0, 2 * pi));
       };
@@ -78,8 +78,8 @@ TEST_CASE("Arrays, sparse and dense") {
     std::vector<Complex> array;
     for (Int i = 0; i < shape[0]; ++i) {
       for (Int j = 0; j < shape[1]; ++j) {
-        const Point x{static_cast<double>(i) / static_cast<double>(shape[0]),
-                      static_cast<double>(j) / static_cast<double>(shape[1])};
+        const Coordinates x{static_cast<double>(i) / static_cast<double>(shape[0]),
+                            static_cast<double>(j) / static_cast<double>(shape[1])};
         array.push_back(direct_sum(modes, x.data()));
       }
     }
@@ -90,7 +90,7 @@ TEST_CASE("Arrays, sparse and dense") {
 }
 
 TEST_CASE("A smooth function meets tol, and its series evaluates it") {
-  const auto f = [](const Point& x) {
+  const auto f = [](const Coordinates& x) {
     return std::exp(std::sin(x[0]) * std::cos(x[1]) + std::sin(x[2]));
   };
   Options options = options_for({31, 31, 31});
@@ -99,7 +99,7 @@ TEST_CASE("A smooth function meets tol, and its series evaluates it") {
   const Result result = msfft::recover(f, options);
   REQUIRE(result.success());
   CHECK(result.real);
-  const Point x{0.3, 1.1, -2};
+  const Coordinates x{0.3, 1.1, -2};
   Complex value;
   std::vector<Complex> gradient(3);
   msfft::Series(result).evaluate(1, x.data(), options.period.data(), &value, gradient.data());
@@ -110,7 +110,7 @@ TEST_CASE("A smooth function meets tol, and its series evaluates it") {
 TEST_CASE("Every way of ending without success") {
   Random random(3);
   const Planted modes = plant({20, 20, 20}, 30, random);
-  const auto f = [&](const Point& x) { return direct_sum(modes, x.data()); };
+  const auto f = [&](const Coordinates& x) { return direct_sum(modes, x.data()); };
   CHECK(msfft::recover(f, options_for({20, 20, 8})).status == Status::stalled);
   Options options = options_for({20, 20, 20});
   options.max_samples = 230;
@@ -126,7 +126,7 @@ TEST_CASE("Failed runs are omitted on request") {
   Random random(4);
   const Planted modes = plant({20, 20, 20}, 10, random);
   Int failures = 0;
-  const auto f = [&](const Point& x) {
+  const auto f = [&](const Coordinates& x) {
     if (random.below(50) > 0) return direct_sum(modes, x.data());
     ++failures;
     return Complex(std::nan(""));
@@ -169,15 +169,15 @@ TEST_CASE("An oracle that stores its answers loses none, through history or stor
 }
 
 TEST_CASE("Bad input throws") {
-  const auto one = [](const Point&) { return 1.0; };
+  const auto one = [](const Coordinates&) { return 1.0; };
   CHECK_THROWS_WITH_AS(msfft::recover(one, options_for({4, -1})),
                        "bandwidth must be at least 1, got -1", std::invalid_argument);
   CHECK_THROWS_AS(msfft::recover(one, Options{}), std::invalid_argument);
   CHECK_THROWS_AS(msfft::recover_array({}), std::invalid_argument);
   Options options = options_for({4, 4});
-  CHECK_THROWS_AS(msfft::recover([](const Point&) { return std::nan(""); }, options),
+  CHECK_THROWS_AS(msfft::recover([](const Coordinates&) { return std::nan(""); }, options),
                   std::domain_error);
-  CHECK_THROWS_AS(msfft::recover([](const Point& x) { return x.at(2); }, options),
+  CHECK_THROWS_AS(msfft::recover([](const Coordinates& x) { return x.at(2); }, options),
                   std::out_of_range);
   CHECK_THROWS_AS(msfft::recover([](const std::vector<Int>&) { return 1.0; }, options),
                   std::invalid_argument);

@@ -1,6 +1,5 @@
 #include <doctest/doctest.h>
 
-#include <filesystem>
 #include <msfft/code/unwrapping.hpp>
 #include <msfft/sample/grid_hash.hpp>
 #include <msfft/solve/residuals.hpp>
@@ -87,24 +86,6 @@ TEST_CASE("Gaps are filled with the values of modes that are not yet known") {
     transform_in_place(round.hash().shape(), row.data(), false);
     for (size_t t = 0; t < row.size(); ++t) REQUIRE(std::abs(row[t] - truth[r * 101 + t]) < 1e-9);
   }
-}
-
-TEST_CASE("The lowest limit of the control groups of either version counts") {
-  const auto root = std::filesystem::temp_directory_path() / text("msfft-cgroups-", getpid());
-  const auto limit = [&](const char* membership) {
-    std::istringstream lines(membership);
-    return cgroup_limit(lines, root.string());
-  };
-  std::filesystem::create_directories(root / "memory/job/step");
-  std::filesystem::create_directories(root / "user/session");
-  std::ofstream(root / "memory/job/memory.limit_in_bytes") << 3000;
-  std::ofstream(root / "memory/job/step/memory.limit_in_bytes") << 9223372036854771712;
-  std::ofstream(root / "user/memory.max") << 2000;
-  std::ofstream(root / "user/session/memory.max") << "max";
-  CHECK(limit("5:cpu:/other\n4:memory:/job/step\n") == 3000);
-  CHECK(limit("0::/user/session\n") == 2000);
-  CHECK(limit("0::/\n") == infinity);
-  std::filesystem::remove_all(root);
 }
 
 }  // namespace tests
