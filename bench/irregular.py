@@ -103,18 +103,18 @@ class Run:
     result: msfft.Result
 
 
-def solve(kind: str, seed: int, growth: bool = False) -> Run:
+def solve(kind: str, seed: int, cost: float = 0) -> Run:
     """Half of the problems have a tol, of 2% to 30% of the deviation. The rest have no goal.
 
-    With `growth` the budget is from 200 to 1,500. Without, it is 12,000, for lattice rounds alone.
+    With a `cost` the budget is from 200 to 1,500. Without, it is 12,000, for lattice rounds alone.
     """
     rng = np.random.default_rng([seed, *kind.encode()])
     domain = draw_domain(rng)
     f = KINDS[kind](rng, domain)
     y = f(domain.points(rng, 2000))
     options: dict[str, Any] = {"grid": domain.grid, "max_samples": 12_000, "cost": 0, "threads": 1}
-    if growth:
-        options |= {"max_samples": log_uniform(rng, 200, 1500), "cost": None}
+    if cost:
+        options |= {"max_samples": log_uniform(rng, 200, 1500), "cost": cost}
     noise = 0.0
     if rng.random() < 0.5 and y.std() > 0:
         options["tol"] = 10 ** rng.uniform(-1.7, -0.5) * y.std() / np.sqrt(np.mean(y**2))
@@ -156,5 +156,5 @@ def outcome(run: Run) -> str:
     return "hidden" if np.sqrt(np.mean(seen**2)) <= 1.1 * limit else "missed"
 
 
-def judge(kind: str, seed: int, growth: bool = False) -> str:
-    return outcome(solve(kind, seed, growth))
+def judge(kind: str, seed: int, cost: float = 0) -> str:
+    return outcome(solve(kind, seed, cost))

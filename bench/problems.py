@@ -338,14 +338,14 @@ def make(kind: str, seed: int) -> Problem:
     return KINDS[kind](np.random.default_rng([seed, *kind.encode()]))
 
 
-def judge(kind: str, seed: int, growth: bool = False) -> str:
+def judge(kind: str, seed: int, cost: float = 0) -> str:
     """Return "exact", "imprecise", "false success", "refused" (rightly) or "failed".
 
     A success is imprecise if it has the right modes, and a coefficient that is over 30% off but
     within four of its standard errors.
     """
     problem = make(kind, seed)
-    result = problem.solve(rng=seed, threads=1, cost=1e-4 if growth else 0)
+    result = problem.solve(rng=seed, threads=1, cost=cost)
     if not result.success:
         return "failed" if problem.fits else "refused"
     if is_exact(result, problem):

@@ -6,6 +6,7 @@ import os
 
 SECTIONS = (
     "machine",
+    "curves",
     "budgets",
     "goals",
     "fitting",

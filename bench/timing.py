@@ -24,19 +24,19 @@ def seconds(call: Callable[[], object], repeats: int = 5) -> float:
 
 
 class Tape:
-    """Records an oracle's answers, then plays them back, so that a second run times msfft alone.
-
-    Timing around a live oracle would charge msfft for the caches that the oracle has emptied.
-    """
+    """Records an oracle's answers and its time. A second run gets them played back."""
 
     def __init__(self, signal: Signal) -> None:
         self.signal = signal
         self.answers: list[np.ndarray] = []
         self.position = 0
+        self.seconds = 0.0
 
     def answer(self, compute: Callable[..., np.ndarray], *request: Any) -> np.ndarray:
         if self.position == len(self.answers):
+            start = time.perf_counter()
             self.answers.append(compute(*request))
+            self.seconds += time.perf_counter() - start
         self.position += 1
         return self.answers[self.position - 1]
 

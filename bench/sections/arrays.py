@@ -20,11 +20,11 @@ from timing import seconds
 
 SEEDS = range(1000, 1100)
 ROWS = (
-    ((2**22,), 50, 100),
-    ((2**22,), 1000, 20),
-    ((4_194_301,), 50, 30),
-    ((2048, 2048), 50, 50),
-    ((160, 160, 160), 50, 50),
+    ((2**22,), 50),
+    ((2**22,), 1000),
+    ((4_194_301,), 50),
+    ((2048, 2048), 50),
+    ((160, 160, 160), 50),
 )
 
 
@@ -46,7 +46,7 @@ def sparse_trial(shape: tuple[int, ...], sparsity: int, seed: int) -> tuple[floa
     return statistics.median(times), result.nfev, result.success and set(found) == set(support)
 
 
-def row(shape: tuple[int, ...], sparsity: int, target: int) -> list[object]:
+def row(shape: tuple[int, ...], sparsity: int) -> list[object]:
     times, counts, exact = zip(
         *(sparse_trial(shape, sparsity, seed) for seed in SEEDS), strict=True
     )
@@ -60,7 +60,7 @@ def row(shape: tuple[int, ...], sparsity: int, target: int) -> list[object]:
         f"{np.mean(counts) / math.prod(shape):.2%}",
         f"{sum(exact)}/{len(SEEDS)}",
         *(f"{1e3 * time:.3g}" for time in (sparse, *dense.values())),
-        f"{min(dense.values()) / sparse:.0f}x ({target}x)",
+        f"{min(dense.values()) / sparse:.0f}x",
         f"{dense['scipy'] / fallback:.2f}x",
     ]
 
@@ -97,11 +97,11 @@ def large_file() -> str:
     return (
         f"A memory-mapped file of 16 GiB with 50 modes: {len(result)} modes returned, {found} of "
         f"them right, from {result.nfev:,} entries, with {memory:.0f} MB of the process's own "
-        "memory (target: 500 MB)."
+        "memory."
     )
 
 
 def run() -> str:
     header = ["array", "s", "read", "exact", "msfft ms", "scipy ms", "pyFFTW ms"]
-    header += ["speed-up (target)", "on white noise (0.6x)"]
+    header += ["speed-up", "on white noise"]
     return table(header, [row(*case) for case in ROWS]) + "\n\n" + large_file()

@@ -10,7 +10,6 @@ from report import table
 
 SEEDS = range(1000, 1010)
 GOALS = (("sparsity", 100), ("sparsity", 1000), ("tol", 0.02), ("max_samples", 30_000))
-TARGETS = {("B-spline", 100): "0.35 in 35,000", ("B-spline", 1000): "0.013 in 130,000"}
 
 
 def run() -> str:
@@ -33,8 +32,7 @@ def run() -> str:
                     max(counts),
                     f"{true_error(f, worst):.4g}",
                     f"{f.best_error(len(worst)):.4g}",
-                    TARGETS.get((name, value), ""),
                 ]
             )
-    header = ["function", "goal", "mean samples", "most", "worst error", "best possible", "target"]
+    header = ["function", "goal", "mean samples", "most", "worst error", "best possible"]
     return table(header, rows)

@@ -31,14 +31,15 @@ def observables(qubits: int, layers: int, shots: int | None = None) -> list[obje
     f = circuit(qubits, layers, shots)
     options = {"dim": qubits * layers, "bandwidth": 3, "period": 2 * np.pi, "rng": 0}
     together = msfft.recover(f, **options, outputs=8)
-    apart = sum(msfft.recover(lambda x, k=k: f(x)[k], **options).nfev for k in range(8))
+    apart = [msfft.recover(lambda x, k=k: f(x)[k], **options).nfev for k in range(8)]
     name = f"{qubits} qubits, {qubits * layers} angles" + (f", {shots:,} shots" if shots else "")
     return [
         name,
         sum(r.success for r in together),
         together.nfev,
-        apart,
-        f"{together.nfev / apart:.2f}",
+        sum(apart),
+        f"{together.nfev / sum(apart):.2f}",
+        max(apart),
     ]
 
 
@@ -67,5 +68,7 @@ def run() -> str:
     warnings.simplefilter("ignore")
     rows = [observables(4, 3), observables(4, 4), observables(8, 3), observables(8, 3, 1000)]
     return (
-        table(["circuit", "successes of 8", "together", "apart", "ratio"], rows) + "\n\n" + series()
+        table(["circuit", "successes of 8", "together", "apart", "ratio", "dearest alone"], rows)
+        + "\n\n"
+        + series()
     )

@@ -57,6 +57,6 @@ def run() -> str:
         [
             picture(drawn, "paper", "Error, samples and time against noise and sparsity"),
             f"Every frequency is exact in {exact} of {len(means) * len(SEEDS)} trials.",
-            table(["d", "s", "sigma", "samples", "reference", "difference (target 15%)"], rows),
+            table(["d", "s", "sigma", "samples", "reference", "difference"], rows),
         ]
     )

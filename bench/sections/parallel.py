@@ -42,8 +42,8 @@ def many_workers(dim: int, sparsity: int, workers: int) -> list[object]:
 def run() -> str:
     with ThreadPoolExecutor(32) as pool:
         rows = [
-            ["5 ms of CPU a point, `workers=2`, start-up included", speedup(2, busy=True), "1.8x"],
-            ["5 ms of sleep a point, 32 threads", speedup(pool, busy=False), "24x"],
+            ["5 ms of CPU a point, `workers=2`, start-up included", speedup(2, busy=True)],
+            ["5 ms of sleep a point, 32 threads", speedup(pool, busy=False)],
         ]
     outcomes = []
     with tempfile.TemporaryDirectory() as whole:
@@ -54,7 +54,7 @@ def run() -> str:
     same, thrifty = np.sum(outcomes, axis=0)
     return "\n\n".join(
         [
-            table(["oracle", "speed-up", "target"], rows),
+            table(["oracle", "speed-up"], rows),
             table(
                 ["d", "s", "samples", "rounds", "speed-up on 10,000 workers, by count: at least"],
                 [many_workers(*size, 10_000) for size in ((100, 256), (1000, 1024))],

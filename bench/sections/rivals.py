@@ -142,10 +142,10 @@ def tuned_qsft(problem: tuple[int, int, int, float]) -> tuple[str, Callable[[Clo
     raise RuntimeError(f"no setting of q-SFT is exact on {problem}")
 
 
-OURS = {
-    "msfft": with_msfft,
+PLAIN = {"msfft": with_msfft, "msfft, `cost=0`": functools.partial(with_msfft, cost=0)}
+OURS = PLAIN | {
     "msfft, lattice oracle": functools.partial(with_msfft, lattices=True),
-    "msfft, `grid=True`": functools.partial(with_msfft, grid=True),
+    "msfft, `grid=True`, `cost=0`": functools.partial(with_msfft, grid=True, cost=0),
 }
 DENSE = {
     "`scipy.fft`": functools.partial(with_dense, library="scipy"),
@@ -155,9 +155,9 @@ DENSE = {
 PROBLEMS = (
     ((100, 20, 256, 0.512), OURS | {"the paper's method": with_paper}),
     ((100, 20, 1024, 0.512), OURS | {"the paper's method": with_paper}),
-    ((10, 3, 100, 0), {"msfft": with_msfft} | DENSE),
-    ((4, 3, 20, 0), {"msfft": with_msfft} | DENSE),
-    ((3, 11, 400, 0.1), {"msfft": with_msfft} | DENSE),
+    ((10, 3, 100, 0), PLAIN | DENSE),
+    ((4, 3, 20, 0), PLAIN | DENSE),
+    ((3, 11, 400, 0.1), PLAIN | DENSE),
 )
 
 
@@ -183,7 +183,7 @@ def run() -> str:
 
 
 def draw(bars: dict[str, tuple[int, float]]) -> str:
-    drawn = figure(9.5, 2.9)
+    drawn = figure(9.5, 3.2)
     axes = drawn.subplots(1, 2, sharey=True)
     colours = ["C0" if name.startswith("msfft") else "C7" for name in bars]
     for k, (ax, title) in enumerate(zip(axes, ("samples", "ms outside the oracle"), strict=True)):

@@ -40,7 +40,7 @@ def run() -> str:
     ]
     paper, adaptive = (peak(recovery, 1000, 1024, method)[1] for method in ("paper", "adaptive"))
     return (
-        table(["from", "to", "time (target 13x)", "memory (target 11x)"], rows)
+        table(["from", "to", "time", "memory"], rows)
         + f"\n\nAt d=1000, s=1024 the whole process peaks at {adaptive:.0f} MB, and at {paper:.0f} "
-        "MB with the paper's method (target: 500 MB)."
+        "MB with the paper's method."
     )

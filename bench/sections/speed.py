@@ -1,7 +1,5 @@
 """Time outside the oracle, as ratios to what cannot be avoided."""
 
-import statistics
-
 import numpy as np
 
 import msfft
@@ -9,36 +7,43 @@ from msfft.testing import random_signal
 from report import table
 from timing import CompactTape, LatticeTape, PointTape, seconds, time_of_ffts, time_outside
 
-SIZES = ((100, 256), (1000, 1024))
-SEEDS = range(1000, 1003)
+SIZES = {(100, 256): 21, (1000, 1024): 3}  # and their seeds
 
 
-def ratios(dim: int, sparsity: int, seed: int) -> dict[tuple[str, str], float]:
-    def signal() -> msfft.testing.Signal:
-        return random_signal(dim, 20, sparsity, noise=0.512, rng=seed)
+def live(
+    kind: type[LatticeTape], dim: int, sparsity: int, seed: int, **options: object
+) -> tuple[float, float]:
+    """Return the time of one run outside its oracle, and that of the FFTs of its lattices."""
+    tape = kind(random_signal(dim, 20, sparsity, noise=0.512, rng=seed))
+    whole = seconds(lambda: msfft.recover(tape, dim, 20, rng=seed, **{"threads": 1} | options), 1)
+    return whole - tape.seconds, time_of_ffts(tape, 3)
 
-    found, repeats = {}, 30 if dim < 1000 else 5
+
+def ratios(dim: int, sparsity: int, runs: int) -> dict[str, float]:
+    found, seeds = {}, range(1000, 1000 + runs)
     paper = {"method": "paper", "sparsity": sparsity, "noise": 0.512}
-    for name, options, target in (("paper", paper, "1.2"), ("adaptive", {}, "3")):
+    for name, options in (("paper", paper), ("adaptive", {})):
         for form, kind in (("dense", LatticeTape), ("compact", CompactTape)):
-            tape = kind(signal())
-            alone, _ = time_outside(tape, repeats, **options)
-            found[f"{name}, {form} shifts / `scipy.fft.fft`", f"at most {target}"] = (
-                alone / time_of_ffts(tape, repeats)
-            )
-        shared, _ = time_outside(tape, repeats, threads=2, **options)
-        found[f"{name}, 1 thread / 2 threads", "at least 1.6 at d=1000"] = alone / shared
-    if seed != SEEDS[0]:  # recording a million direct sums takes a minute
-        return found
-    points = PointTape(signal())
-    pointwise, _ = time_outside(points, repeats // 2)
-    sizes = [len(answer) for answer in points.answers]
-    source = np.ones((max(sizes), dim))
-    copying = seconds(lambda: [len(source[:n].copy()) for n in sizes], repeats // 2)
-    found["(vectorised - lattice) / copying the points", "at most 1.5"] = (
-        pointwise - alone
-    ) / copying
+            alone, ffts = np.transpose([live(kind, dim, sparsity, s, **options) for s in seeds])
+            found[f"{name}, {form} shifts / `scipy.fft.fft`"] = np.median(alone / ffts)
+        shared = [live(CompactTape, dim, sparsity, s, threads=2, **options)[0] for s in seeds]
+        found[f"{name}, 1 thread / 2 threads"] = np.median(alone / shared)
+    alone, shared = (live(CompactTape, dim, sparsity, 1000, cost=1, threads=n)[0] for n in (1, 2))
+    found["`cost=1`, 1 thread / 2 threads"] = alone / shared
+    found["`cost=1`, seconds"] = alone
     return found
+
+
+def cost_of_points() -> float:
+    """Return the time that writing out points adds, over that of copying them."""
+    points, lattices = (
+        kind(random_signal(100, 20, 256, noise=0.512, rng=1000))
+        for kind in (PointTape, CompactTape)
+    )
+    added = time_outside(points, 15)[0] - time_outside(lattices, 15)[0]
+    sizes = [len(answer) for answer in points.answers]
+    source = np.ones((max(sizes), 100))
+    return added / seconds(lambda: [len(source[:n].copy()) for n in sizes], 15)
 
 
 def scalar_overhead() -> float:
@@ -71,28 +76,18 @@ def evaluation_speedup() -> float:
 
 
 def run() -> str:
-    columns = [[ratios(*size, seed) for seed in SEEDS] for size in SIZES]
-    rows = [
+    columns = [ratios(*size, runs) for size, runs in SIZES.items()]
+    rows = [[key, *(f"{column[key]:.2f}" for column in columns)] for key in columns[0]]
+    others = {
+        "(vectorised - lattice oracle) / copying the points, d=100": cost_of_points(),
+        "scalar oracle at d=10: microseconds a call, the engine included": scalar_overhead(),
+        "`np.exp(2j*pi*x@w.T)@a` / `result(x)`, d=100, s=1000": evaluation_speedup(),
+    }
+    return "\n\n".join(
         [
-            *key,
-            *(
-                f"{statistics.median(found[key] for found in column if key in found):.2f}"
-                for column in columns
+            table(["live oracle", *(f"d={d}, s={s}" for d, s in SIZES)], rows),
+            table(
+                ["best of several runs", "measured"], [[k, f"{v:.2f}"] for k, v in others.items()]
             ),
         ]
-        for key in columns[0][0]
-    ]
-    others = [
-        [
-            "scalar oracle at d=10: microseconds a call, the engine included",
-            "under 1",
-            f"{scalar_overhead():.2f}",
-        ],
-        [
-            "`np.exp(2j*pi*x@w.T)@a` / `result(x)`, d=100, s=1000",
-            "at least 2",
-            f"{evaluation_speedup():.1f}",
-        ],
-    ]
-    header = ["ratio of times", "target", *(f"d={d}, s={s}" for d, s in SIZES)]
-    return table(header, rows) + "\n\n" + table(["", "target", "measured"], others)
+    )

@@ -7,22 +7,23 @@ from types import ModuleType
 
 import irregular
 import problems
+import smooth
 from report import table
 
-FIRST_SEED = 500_000
-# The seeds of each kind: for lattice rounds alone, and with growth, which takes far longer.
-SEEDS = {problems: (1500, 100), irregular: (1900, 100)}
+# The seeds of each kind at each cost. Growth takes far longer than lattice rounds.
+PLANTED = {0: range(600_000, 603_300), 1e-4: range(610_000, 610_060), 1: range(620_000, 620_060)}
+IRREGULAR = {0: range(600_000, 602_840), 1e-4: range(610_000, 610_060)}
+SMOOTH = range(600_000, 600_030)
 
 
 def outcomes(
-    family: ModuleType, growth: bool, pool: ProcessPoolExecutor
+    family: ModuleType, seeds: range, pool: ProcessPoolExecutor, **options: float
 ) -> dict[str, Counter[str]]:
-    first = FIRST_SEED + growth * SEEDS[family][0]
-    seeds = range(first, first + SEEDS[family][growth])
-    return {
-        kind: Counter(pool.map(partial(family.judge, kind, growth=growth), seeds, chunksize=5))
+    runs = {
+        kind: pool.map(partial(family.judge, kind, **options), seeds, chunksize=5)
         for kind in family.KINDS
     }
+    return {kind: Counter(found) for kind, found in runs.items()}
 
 
 def planted_rows(counts: dict[str, Counter[str]], cost: str) -> list[list[object]]:
@@ -50,12 +51,17 @@ def run() -> str:
     columns = ("true", "refused", "hidden", "missed", "refuted")
     planted, others = [], []
     with ProcessPoolExecutor() as pool:
-        for growth, cost in ((False, "0"), (True, "1e-4")):
-            planted += planted_rows(outcomes(problems, growth, pool), cost)
+        for cost, seeds in PLANTED.items():
+            planted += planted_rows(outcomes(problems, seeds, pool, cost=cost), f"{cost:g}")
+        for cost, seeds in IRREGULAR.items():
             others += [
-                [kind, cost, counts.total(), *(counts[name] for name in columns)]
-                for kind, counts in outcomes(irregular, growth, pool).items()
+                [kind, f"{cost:g}", counts.total(), *(counts[name] for name in columns)]
+                for kind, counts in outcomes(irregular, seeds, pool, cost=cost).items()
             ]
+        total = sum(outcomes(smooth, SMOOTH, pool).values(), Counter())
+        others.append(
+            ["smooth, with `inputs`", "", total.total(), *(total[name] for name in columns)]
+        )
     header = [
         "planted modes",
         "`cost`",
