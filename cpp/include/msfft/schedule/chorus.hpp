@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <memory>
+#include <numeric>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -24,6 +25,8 @@ class Chorus {
     if (!view_.resolved || view_.presumed || view_.rounding) return std::nullopt;
     if (!open_ && !start(peeling)) return std::nullopt;
     std::optional<RoundPlan> plan = naming_round();
+    // What is too faint to name at a fair price may be noise with heavy tails.
+    if (plan && !naming_.modes.empty() && plan->cost() > peeling / 4) plan.reset();
     // A census takes modes that share its bins for one. Their names tell them apart.
     if (!plan)
       plan =

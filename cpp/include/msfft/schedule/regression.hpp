@@ -262,6 +262,7 @@ class Regression {
   [[nodiscard]] double error_in_tails() const {
     const double ceiling = found_.validation.ceiling();
     if (refits()) return standard::error_in_tails * ceiling;
+    if (growth_->is_exact()) return 0;
     const double noise = found_.pairs > 0 ? standard::same_noise * square(found_.noise) : 0;
     return std::min(
         standard::error_in_tails * std::max({ceiling - noise, found_.moved, found_.open - noise}),

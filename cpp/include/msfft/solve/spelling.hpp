@@ -4,7 +4,7 @@
 
 #include <algorithm>
 #include <map>
-#include <numeric>
+#include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -220,7 +220,6 @@ class Speller {
   std::vector<Named> modes_;
   double unit_ = 1;
   Mixture mixture_;
-
   std::vector<MixedRow> rows_;
 };
 
