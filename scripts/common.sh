@@ -37,10 +37,10 @@ install_build_tools() {
   pip install --quiet --no-deps pythran==0.19.0 cmeel-eigen==3.4.1
 }
 
-# All C++ tests as one file, so that the engine is compiled once. Clang's analyser looks into the
-# files that are included only by one of this name.
+# unify FILE...: makes one file of them, so that the engine is parsed once. Clang's analyser looks
+# into included files only from one of this name.
 unified=build/UnifiedSource.cpp
-unify_tests() {
+unify() {
   mkdir -p build
-  printf '#include "%s"  // NOLINT(bugprone-suspicious-include)\n' "$PWD"/tests/cpp/*.cpp >"$unified"
+  printf '#include "%s"  // NOLINT(bugprone-suspicious-include)\n' "${@/#/$PWD/}" >"$unified"
 }

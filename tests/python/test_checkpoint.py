@@ -102,6 +102,7 @@ def test_a_full_disk(path):
 @pytest.mark.parametrize(
     ("cap", "cost"), [(3000, 0), (8000, 0), (15_000, 0), (30, None), (150, None), (300, None)]
 )
+@pytest.mark.long
 def test_a_larger_budget_continues(path, cap, cost):
     first, second = Counted(poisson_product()), Counted(poisson_product())
     small = fail(first, 12, 21, max_samples=cap, cost=cost, checkpoint=path, rng=0)

@@ -24,6 +24,7 @@ def test_the_b_spline_has_its_published_figures():
 @pytest.mark.parametrize(
     ("sparsity", "error", "samples"), [(100, 0.35, 35_000), (1000, 1.3e-2, 130_000)]
 )
+@pytest.mark.long
 def test_the_b_spline(sparsity, error, samples, seed):
     result = solve(b_spline(), sparsity=sparsity, cost=0 if seed else None, rng=seed)
     assert result.status == "truncated"
@@ -72,6 +73,7 @@ def test_modes_that_are_nobodys_neighbours_are_found_among_a_connected_spectrum(
 
 @pytest.mark.parametrize("mean", ["kept", "subtracted"])
 @pytest.mark.parametrize("dim", [100, 1000])
+@pytest.mark.long
 def test_a_smooth_function_of_very_many_variables(dim, mean):
     weights = 1 / np.arange(1, dim + 1) ** 2
 

@@ -8,8 +8,6 @@ from helpers import Counted, fail, planted_sum, scrambled
 from msfft.testing import random_signal
 from problems import is_exact
 
-pytestmark = pytest.mark.quick
-
 
 def failing(f, share=0.02):
     return lambda x: np.where(scrambled(x) < share, np.nan, f(x))

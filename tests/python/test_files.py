@@ -10,8 +10,6 @@ import msfft
 from helpers import FIXTURES, assert_identical, planted_sum
 from msfft.testing import random_signal
 
-pytestmark = pytest.mark.quick
-
 
 @pytest.fixture(scope="module")
 def result():

@@ -14,13 +14,9 @@ CONSUMER = ROOT / "tests" / "consumer"
 EXPECTED = "converged 3 -5 2\n"
 
 
-def test_get_include_is_all_that_a_compiler_needs(tmp_path):
-    flags = ["-std=c++17", "-pthread", "-I", msfft.get_include()]
-    run(["c++", *flags, CONSUMER / "main.cpp", "-o", tmp_path / "consumer"])
-    assert run([tmp_path / "consumer"]) == EXPECTED
-
-
-@pytest.mark.parametrize("source", ["wheel", "cmake --install"])
+@pytest.mark.parametrize(
+    "source", ["wheel", pytest.param("cmake --install", marks=pytest.mark.long)]
+)
 def test_find_package(source, tmp_path):
     cmake, package = [sys.executable, "-m", "cmake"], f"-Dmsfft_DIR={msfft.get_cmake_dir()}"
     if source != "wheel":

@@ -10,8 +10,6 @@ import msfft
 from helpers import assert_identical
 from recordings import recording
 
-pytestmark = pytest.mark.quick
-
 LONG, SHORT = 2**20 + 7, 4000
 BINS, SIZES = np.array([41848.37, 95108.93, 413316.5]), np.array([1, 0.5, 0.25])
 lengths = pytest.mark.parametrize("length", [SHORT, LONG])

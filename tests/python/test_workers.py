@@ -143,6 +143,7 @@ def test_an_oracle_that_cannot_be_sent_says_so():
 
 
 @pytest.mark.parametrize("way", ["copied", "restored", "read once"])
+@pytest.mark.long
 def test_a_generator_that_defines_f_is_left_as_it_is(workers, way):
     class Model:
         def __init__(self):

@@ -30,8 +30,8 @@ inline double name_range(const std::vector<Int>& direction, const Band& band) {
 class NameCode final : public Code {
  public:
   /// The direction's first entry is one, so that the shifts tell it.
-  NameCode(std::vector<Int> direction, Int range, const Ladder& ladder)
-      : direction_(std::move(direction)), names_({range}, false), ladder_(ladder) {}
+  NameCode(std::vector<Int> direction, Int range, Ladder ladder)
+      : direction_(std::move(direction)), names_({range}, false), ladder_(std::move(ladder)) {}
 
   /// The code of the design's rows from `first` on; null if they are not such a code.
   static std::shared_ptr<const Code> behind(const Design& design, size_t first, const Band& band) {

@@ -103,9 +103,9 @@ class Placer {
 
   /// The first of `left` sizes that are alike, and add up to about `bins`.
   [[nodiscard]] Int share_of(double bins, double left) const {
-    const auto miss = [&](Int size) {
-      const double rest = bins - as_real(size);
-      return std::abs(as_real(prime_near(rest, size)) - rest) + std::abs(rest - bins / 2) / 8;
+    const auto miss = [&](Int first) {
+      const double rest = bins - as_real(first);
+      return std::abs(as_real(prime_near(rest, first)) - rest) + std::abs(rest - bins / 2) / 8;
     };
     Int best = prime_near(bins / left);
     for (int percent = 25; left == 2 && percent < 50; percent += 2) {
