@@ -391,3 +391,15 @@ def test_a_tight_goal_holds_where_two_tails_meet(seed):
     )
     assert result.success
     assert simulator.error(result, 200_000) ** 2 < 1e-5
+
+
+@pytest.mark.parametrize("seed", [1, 3, 4, 6, 10, 23])
+def test_a_small_budget_knows_an_exact_fit(seed):
+    def f(x):
+        return np.c_[x[:, 0] * x[:, 1], 1e6 * x[:, 0] ** 2]
+
+    inputs = [(2, 5), stats.expon()]
+    results = msfft.recover(f, inputs=inputs, outputs=2, max_samples=40, rng=seed)
+    assert results.success
+    x = np.array([[2.1, 0.01], [4.9, 3]])
+    assert results(x) == pytest.approx(f(x), rel=1e-9)

@@ -106,6 +106,11 @@ class Regression {
           std::pow(spread / mean_only_.power(),
                    std::min(1.0, found_.validation.power() / mean_only_.power())));
     }
+    // No choice of terms fits so many drawn points by chance, whatever a fit to fewer has missed.
+    const bool lean = 4 * as_real(growth_->system().columns()) <= found_.points;
+    if (!refits() && !problem_.split && lean && growth_->is_exact() &&
+        found_.validation.ceiling() > square(growth_->rounding()))
+      found_.validation.scale(square(growth_->rounding()) / found_.validation.ceiling());
     if (problem_.split) found_.moved = distance(tested, returned());
     weigh();
   }
