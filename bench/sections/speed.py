@@ -11,7 +11,7 @@ SIZES = {(100, 256): 21, (1000, 1024): 3}  # and their seeds
 
 
 def live(
-    kind: type[LatticeTape], dim: int, sparsity: int, seed: int, **options: object
+    kind: type[LatticeTape], dim: int, sparsity: int, seed: int, /, **options: object
 ) -> tuple[float, float]:
     """Return the time of one run outside its oracle, and that of the FFTs of its lattices."""
     tape = kind(random_signal(dim, 20, sparsity, noise=0.512, rng=seed))

@@ -37,6 +37,10 @@ def test_a_slice_of_the_sweep(kind, cost, count, least):
     assert outcomes.count("true") >= least
 
 
+def test_censuses_of_zeros_do_not_outweigh_other_samples():
+    assert irregular.judge("tree_like", 601_862) in ("true", "refused")
+
+
 @pytest.mark.parametrize(
     ("f", "options"),
     [

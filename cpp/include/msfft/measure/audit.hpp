@@ -132,18 +132,18 @@ class Auditor {
     const std::vector<double>& powers = reference.powers;
     const double n = std::max(1.0, as_real(powers.size()));
     const double mean = sum_and_largest(powers.data(), powers.size()).first / n;
-    const double unit = std::max(mean, total_);  // fourth powers could overflow
+    double worst = sum_and_largest(powers.data(), powers.size()).second;
+    for (const Suspect& suspect : suspects_) worst = std::max(worst, power_of(suspect.residual));
+    audit_.power = std::max(audit_.power, std::max(sum_, worst) / std::max(count_, 1.0));
+    const double unit = std::max({mean, total_, audit_.power});  // fourth powers could overflow
     if (unit == 0) return;
     double own = 0;
     for (const double power : powers) own += square(power * (1 / unit));
     own /= n;
     double tails = 0;
-    double worst = sum_and_largest(powers.data(), powers.size()).second;
     for (const Suspect& suspect : suspects_) {
-      worst = std::max(worst, power_of(suspect.residual));
       if (!suspect.round->is(Layout::points)) tails += square(power_of(suspect.residual) / unit);
     }
-    audit_.power = std::max(audit_.power, std::max(sum_, worst) / std::max(count_, 1.0));
     const double scatter = std::sqrt(std::max(0.0, own - square(mean / unit)) / n);
     const double seen = reference.folded ? total_ : mean;
     // Where one sample holds most of it, the count of such samples is Poisson, not normal.
@@ -151,8 +151,7 @@ class Auditor {
     const double rare = z * unit * std::sqrt(tails) + z * z / 2 * worst;
     audit_.ceiling =
         std::max(seen + z * unit * scatter, audit_.power + rare / std::max(count_, 1.0));
-    audit_.kurtosis = std::max(mean > 0 ? own / square(mean / unit) : 0,
-                               tails / count_ / square(std::max(audit_.power, unit) / unit));
+    audit_.kurtosis = std::max(own > 0 ? own / square(mean / unit) : 0, tails / count_);
   }
 
   /// From the largest down, until one is a feature: the smaller ones then decide nothing.
