@@ -15,7 +15,7 @@ from sections.budgets import CASES, SEEDS
 
 BUDGETS = {"B-spline, d=10": 800, "Sobol's G, d=8": 250, "Poisson kernels, d=12": 500}
 BUDGETS |= {"MLP, 30 masks": 250}
-SUPPORTS = ((100, 20, 64, 0.512), (100, 20, 256, 0.512), (100, 20, 256, 0), (10, 20, 5, 0.1))
+SUPPORTS = ((100, 20, 256, 0), (10, 20, 5, 0.1))
 
 
 def attempt(name: str, seed: int, **options: float) -> tuple[float, ...]:
