@@ -5,9 +5,11 @@
 
 #include <cstring>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "msfft/sample/hash.hpp"
+#include "msfft/sample/rader.hpp"
 #include "msfft/support/memory.hpp"
 #include "msfft/support/simd.hpp"
 #include "msfft/support/team.hpp"
@@ -18,9 +20,8 @@ namespace msfft::detail {
 inline void transform_in_place(const std::vector<size_t>& shape, Complex* values, bool forward,
                                double scale = 1) {
   if (shape.size() == 1) {
-    using Plan = pocketfft::detail::pocketfft_c<double>;
-    pocketfft::detail::get_plan<Plan>(shape[0])->exec(
-        reinterpret_cast<pocketfft::detail::cmplx<double>*>(values), scale, forward);
+    pocketfft::detail::get_plan<DftPlan>(shape[0])->exec(reinterpret_cast<DftCell<double>*>(values),
+                                                         scale, forward);
     return;
   }
   pocketfft::stride_t strides(shape.size());
@@ -38,9 +39,8 @@ class Spectrum {
   /// Of the samples less `centre`. A mode of coefficient a adds a * gain * exp(2 pi i w . shift) to
   /// its bins.
   Spectrum(const Hash& hash, size_t rows, const Complex* samples, Complex centre, Team& team)
-      : rows_(rows), centre_(centre), data_(2 * rows * hash.bins()) {
-    Plans plans;
-    for (const size_t n : hash.shape()) plans.push_back(pocketfft::detail::get_plan<Plan>(n));
+      : rows_(rows), pitch_(pitch_for(rows)), centre_(centre), data_(2 * pitch_ * hash.bins()) {
+    const Plans plans(hash, rows);
     const auto cost = 20 * static_cast<double>(hash.row_size());
 #ifndef POCKETFFT_NO_VECTORS
     if (rows > 1) {
@@ -58,25 +58,35 @@ class Spectrum {
   }
 
   [[nodiscard]] Row bin(size_t index) const {
-    double* re = data_.data() + 2 * rows_ * index;
-    return {re, re + rows_, rows_};
+    double* re = data_.data() + 2 * pitch_ * index;
+    return {re, re + pitch_, rows_};
   }
 
  private:
   static constexpr size_t group = 8;          // rows that fill a cache line of one bin
   static constexpr size_t shortest_plan = 5;  // up to here, a plan's call costs more than a sum
-  using Plan = pocketfft::detail::pocketfft_c<double>;
-  using Plans = std::vector<std::shared_ptr<Plan>>;
-  template <class T>
-  using Cell = pocketfft::detail::cmplx<T>;
+  /// One for each axis, or Rader's if enough rows share it.
+  struct Plans {
+    Plans(const Hash& hash, size_t rows) {
+      if (rows > 1 && hash.shape().size() == 1 && !hash.windowed() && Rader::pays(hash.bins())) {
+        rader.emplace(hash.bins());
+        return;
+      }
+      for (const size_t n : hash.shape()) axes.push_back(pocketfft::detail::get_plan<DftPlan>(n));
+    }
+    [[nodiscard]] size_t place(size_t index) const { return rader ? rader->place(index) : index; }
+
+    std::optional<Rader> rader;
+    std::vector<std::shared_ptr<DftPlan>> axes;
+  };
 
   template <class T>
   void transform(const Hash& hash, const Plans& plans, const Complex* samples, size_t begin,
                  size_t end) {
-    constexpr size_t width = sizeof(Cell<T>) / sizeof(Complex);
+    constexpr size_t width = sizeof(DftCell<T>) / sizeof(Complex);
     constexpr size_t vectors = width == 1 ? 1 : group / width;
     const size_t bins = hash.bins();
-    const Buffer<Cell<T>> cells(vectors * bins);
+    const Buffer<DftCell<T>> cells(vectors * bins);
     for (size_t first = begin; first < end; first += vectors * width) {
       const size_t used = std::min(vectors * width, end - first);
       for (size_t v = 0; v * width < used; ++v) {
@@ -84,24 +94,29 @@ class Spectrum {
         for (size_t k = 0; k < width; ++k) {
           sources[k] = samples + (first + std::min(v * width + k, used - 1)) * hash.row_size();
         }
-        gather(hash, sources, &cells[v * bins]);
-        transform_axes(hash, plans, &cells[v * bins]);
+        gather(hash, plans, sources, &cells[v * bins]);
+        if (plans.rader) {
+          plans.rader->transform(&cells[v * bins]);
+        } else {
+          transform_axes(hash, plans, &cells[v * bins]);
+        }
       }
       for (size_t b = 0; b < bins; ++b) {
         const Row out = bin(b);
+        const DftCell<T>* own = &cells[plans.place(b)];
         if (width > 1 && b + 8 < bins) {  // each write goes to a cache line of its own
           prefetch_to_write(bin(b + 8).re + first + used - 1);
           prefetch_to_write(bin(b + 8).im + first + used - 1);
         }
         size_t row = 0;
         for (; row + width <= used; row += width) {
-          std::memcpy(out.re + first + row, &cells[row / width * bins + b].r, sizeof(T));
-          std::memcpy(out.im + first + row, &cells[row / width * bins + b].i, sizeof(T));
+          std::memcpy(out.re + first + row, &own[row / width * bins].r, sizeof(T));
+          std::memcpy(out.im + first + row, &own[row / width * bins].i, sizeof(T));
         }
         if constexpr (width > 1) {
           for (; row < used; ++row) {
-            out.re[first + row] = cells[row / width * bins + b].r[row % width];
-            out.im[first + row] = cells[row / width * bins + b].i[row % width];
+            out.re[first + row] = own[row / width * bins].r[row % width];
+            out.im[first + row] = own[row / width * bins].i[row % width];
           }
         }
       }
@@ -110,8 +125,8 @@ class Spectrum {
 
   /// Normalises the samples, or tapers them and folds them onto the window's bins.
   template <class T, size_t Width>
-  void gather(const Hash& hash, const std::array<const Complex*, Width>& sources,
-              Cell<T>* cells) const {
+  void gather(const Hash& hash, const Plans& plans,
+              const std::array<const Complex*, Width>& sources, DftCell<T>* cells) const {
     const auto read = [&, centre = centre_](size_t i, double weight) {
       T re{};
       T im{};
@@ -124,18 +139,18 @@ class Spectrum {
           im[k] = sources[k][i].imag();
         }
       }
-      return Cell<T>((re - centre.real()) * weight, (im - centre.imag()) * weight);
+      return DftCell<T>((re - centre.real()) * weight, (im - centre.imag()) * weight);
     };
     const std::vector<double>& taper = hash.taper();
     if (taper.empty()) {
       const double scale = 1 / static_cast<double>(hash.bins());
-      for (size_t i = 0; i < hash.bins(); ++i) cells[i] = read(i, scale);
+      for (size_t i = 0; i < hash.bins(); ++i) cells[plans.place(i)] = read(i, scale);
       return;
     }
     const size_t bins = hash.shape().back();
     const size_t lines = hash.bins() / bins;
     const double scale = 1 / static_cast<double>(lines);
-    std::fill_n(cells, hash.bins(), Cell<T>{T{}, T{}});
+    std::fill_n(cells, hash.bins(), DftCell<T>{T{}, T{}});
     for (size_t line = 0; line < lines; ++line) {
       size_t at = (bins - taper.size() / 2 % bins) % bins;  // the centre goes to cell 0
       for (size_t t = 0; t < taper.size(); ++t) {
@@ -146,26 +161,26 @@ class Spectrum {
   }
 
   template <class T>
-  static void transform_axes(const Hash& hash, const Plans& plans, Cell<T>* cells) {
+  static void transform_axes(const Hash& hash, const Plans& plans, DftCell<T>* cells) {
     size_t stride = hash.bins();
-    for (size_t axis = 0; axis < plans.size(); ++axis) {
+    for (size_t axis = 0; axis < plans.axes.size(); ++axis) {
       const size_t n = hash.shape()[axis];
       stride /= n;
-      const Buffer<Cell<T>> line(stride > 1 || n <= shortest_plan ? n : 0);
-      std::array<Cell<double>, shortest_plan> roots{};
+      const Buffer<DftCell<T>> line(stride > 1 || n <= shortest_plan ? n : 0);
+      std::array<DftCell<double>, shortest_plan> roots{};
       for (size_t k = 0; n <= shortest_plan && k < n; ++k) {
         const Complex root =
             std::polar(1.0, -2 * pi * static_cast<double>(k) / static_cast<double>(n));
         roots[k] = {root.real(), root.imag()};
       }
       for (size_t index = 0; index < hash.bins() / n; ++index) {
-        Cell<T>* first = cells + index / stride * stride * n + index % stride;
+        DftCell<T>* first = cells + index / stride * stride * n + index % stride;
         if (stride == 1 && n > shortest_plan) {
-          plans[axis]->exec(first, 1, pocketfft::FORWARD);
+          plans.axes[axis]->exec(first, 1, pocketfft::FORWARD);
           continue;
         }
         for (size_t t = 0; t < n; ++t) line[t] = first[t * stride];
-        if (n > shortest_plan) plans[axis]->exec(line.data(), 1, pocketfft::FORWARD);
+        if (n > shortest_plan) plans.axes[axis]->exec(line.data(), 1, pocketfft::FORWARD);
         for (size_t k = 0; k < n; ++k) {
           first[k * stride] =
               n > shortest_plan ? line[k] : direct_sum(line.data(), roots.data(), n, k);
@@ -175,14 +190,16 @@ class Spectrum {
   }
 
   template <class T>
-  static Cell<T> direct_sum(const Cell<T>* line, const Cell<double>* roots, size_t n, size_t k) {
-    Cell<T> sum = line[0];
+  static DftCell<T> direct_sum(const DftCell<T>* line, const DftCell<double>* roots, size_t n,
+                               size_t k) {
+    DftCell<T> sum = line[0];
     for (size_t t = 1, at = k; t < n; ++t, at = at + k < n ? at + k : at + k - n)
       sum += line[t] * roots[at];
     return sum;
   }
 
   size_t rows_;
+  size_t pitch_;
   Complex centre_;
   Buffer<double> data_;
 };

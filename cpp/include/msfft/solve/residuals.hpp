@@ -80,14 +80,14 @@ inline RowPowers row_powers(const Round& round) {
   const size_t rows = round.rows();
   RowPowers powers{std::vector<double>(rows), 0};
   const auto add = [&, each = powers.each.data()](size_t begin, size_t end) {
-    const double* parts = round.bin(begin).re;
     if (rows == 1) {  // the parts of all bins lie in one run
       const Row run{round.bin(begin).re, round.bin(begin).re + end - begin, end - begin};
       each[0] += begin < end ? mean_power(run) * as_real(run.size) : 0;
       return;
     }
-    for (size_t b = begin; b < end; ++b, parts += 2 * rows) {
-      for (size_t r = 0; r < rows; ++r) each[r] += square(parts[r]) + square(parts[rows + r]);
+    for (size_t b = begin; b < end; ++b) {
+      const Row bin = round.bin(b);
+      for (size_t r = 0; r < rows; ++r) each[r] += square(bin.re[r]) + square(bin.im[r]);
     }
   };
   const Footprint origin = round.origin();

@@ -170,7 +170,7 @@ class Round {
   /// they fit the processor's cache. Beyond that, computing one again is as fast as fetching it.
   void reserve(size_t known) {
     remembered_.resize(std::min(known + 2 * bins(), (size_t{1} << 16U) / rows_));
-    signatures_ = Buffer<double>(2 * rows_ * remembered_.size());
+    signatures_ = Buffer<double>(2 * pitch_for(rows_) * remembered_.size());
   }
 
   /// Whether a signature is worth handing on: it is long, and there is room to remember it.
@@ -180,20 +180,20 @@ class Round {
 
   void remember(size_t mode, const std::vector<double>& signature) {
     if (mode >= remembered_.size() || signature.empty()) return;
-    std::copy(signature.begin(), signature.end(), signatures_.data() + 2 * rows_ * mode);
+    std::copy_n(signature.data(), rows_, slot(mode).re);
+    std::copy_n(signature.data() + rows_, rows_, slot(mode).im);
     remembered_[mode] = 1;
   }
 
   /// The signature of the mode with this index. Threads may ask at once for different modes.
   Row signature(size_t mode, const Int* w, Phasors& phasors) {
     if (mode >= remembered_.size()) return signature(w, phasors);
-    double* re = signatures_.data() + 2 * rows_ * mode;
     if (std::exchange(remembered_[mode], 1) == 0) {
       const Row row = signature(w, phasors);
-      std::copy_n(row.re, rows_, re);
-      std::copy_n(row.im, rows_, re + rows_);
+      std::copy_n(row.re, rows_, slot(mode).re);
+      std::copy_n(row.im, rows_, slot(mode).im);
     }
-    return {re, re + rows_, rows_};
+    return slot(mode);
   }
 
   /// Whether threads may share the bins. A window's footprints overlap, and one row is too short.
@@ -274,6 +274,11 @@ class Round {
       if (++j == checks[k].size()) return Link::in_step;
     }
     return Link::none;
+  }
+
+  [[nodiscard]] Row slot(size_t mode) const {
+    double* re = signatures_.data() + 2 * pitch_for(rows_) * mode;
+    return {re, re + pitch_for(rows_), rows_};
   }
 
   RoundPlan plan_;

@@ -25,6 +25,10 @@ extern "C" __declspec(dllimport) int __stdcall GlobalMemoryStatusEx(_MEMORYSTATU
 // MSFFT_PLAIN selects the plain forms on any compiler, which is how they are tested.
 #if defined(__GNUC__) && defined(__SIZEOF_INT128__) && !defined(MSFFT_PLAIN)
 #define MSFFT_GNU
+// For a kernel that compilers would call once for each vector.
+#define MSFFT_INLINE [[gnu::always_inline]] inline
+#else
+#define MSFFT_INLINE inline
 #endif
 
 namespace msfft::detail {

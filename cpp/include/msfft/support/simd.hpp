@@ -16,6 +16,9 @@ inline constexpr size_t lanes = Lanes::size;
 /// n rounded down, and up, to whole vectors.
 inline size_t whole(size_t n) { return n / lanes * lanes; }
 inline size_t padded(size_t n) { return (n + lanes - 1) / lanes * lanes; }
+/// The doubles to keep for a row of this length. A long one starts on a cache line.
+inline size_t pitch_for(size_t n) { return n < 64 ? n : (n + 7) / 8 * 8; }
+
 inline Lanes load(const double* from) { return Lanes::load_unaligned(from); }
 
 /// A view of `size` complex numbers.
@@ -82,7 +85,7 @@ constexpr std::array<double, 17> taylor_terms() {
 }
 
 /// exp(2 pi i turn). The top bits name the quadrant, so there is no range reduction to pay for.
-inline void phasor(TurnLanes turn, Lanes& re, Lanes& im) {
+MSFFT_INLINE void phasor(TurnLanes turn, Lanes& re, Lanes& im) {
   constexpr auto terms = taylor_terms();
   const TurnLanes shifted = turn + (Turn{1} << 61U);
   const TurnLanes mantissa = ((shifted << 2) >> 12) | TurnLanes(Turn{0x3FF} << 52U);
@@ -130,8 +133,8 @@ class Phasors {
   }
 
  private:
-  std::vector<Turn> turns_;
-  std::vector<double> parts_;
+  std::vector<Turn, xsimd::default_allocator<Turn>> turns_;
+  std::vector<double, xsimd::default_allocator<double>> parts_;
   size_t size_ = 0;
 };
 
