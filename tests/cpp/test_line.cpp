@@ -86,6 +86,34 @@ TEST_CASE("An outlier costs a row one of its lattices, and no more") {
   CHECK(share_wrong(200, {23, 29, 31, 37, 43}, 20, 1e4) == 0);
 }
 
+TEST_CASE("A line's lattices have coprime sizes that add up, and do not divide all names") {
+  const Band band({20, 20}, false);
+  const Line line{Point(2), {1, 1000}};
+  Random random(3);
+  Team team(1, {});
+  for (const Int factor : {1, 6}) {
+    std::vector<Named> modes(64);
+    for (Named& mode : modes) mode.name = factor * random.below(1000000);
+    for (const double bins : {60.0, 150.0}) {
+      Store store(false);
+      std::vector<Round*> rounds;
+      Int sum = 0;
+      for (size_t left = 4; left > 0; --left) {
+        const Int size = Placer(line, rounds, modes).share_of(bins - as_real(sum), left);
+        CHECK(std::gcd(size, factor) == 1);
+        for (const Round* other : rounds)
+          CHECK(std::gcd(size, static_cast<Int>(other->bins())) == 1);
+        RoundPlan plan = line.lattice(band, size, 0);
+        plan.references = 1;
+        std::vector<Complex> values(static_cast<size_t>(size));
+        rounds.push_back(&store.add(std::move(plan), {values.data(), {}}, 0, team));
+        sum += size;
+      }
+      CHECK(std::abs(as_real(sum) - bins) <= 1);
+    }
+  }
+}
+
 TEST_CASE("Dear samples are saved by reading all modes at once") {
   Random random(2);
   msfft::Options options;

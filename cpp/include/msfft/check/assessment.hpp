@@ -29,9 +29,7 @@ struct Evidence {
   const Audit& audit;
   const Validation& validation;  ///< At the fit's held-out points, or at the last that it had.
 
-  [[nodiscard]] size_t sparsity() const {
-    return static_cast<size_t>(goal.sparsity.value_or(std::numeric_limits<Int>::max()));
-  }
+  [[nodiscard]] size_t sparsity() const { return limit_of(goal.sparsity); }
   /// The least power a sample that a residual can have. On a grid the engine's own phases are
   /// exact only to N / 2^64.
   [[nodiscard]] double rounding_power() const {
@@ -89,6 +87,8 @@ struct Assessment {
     return resolved && !rounding && census.largest < standard::significance * worst_error;
   }
 
+  /// A low one of the targets. The very smallest are sums of modes that partly cancel.
+  [[nodiscard]] double small_target() const { return census.peaks[(targets - 1) * 9 / 10]; }
   [[nodiscard]] Background background() const {
     return {census.floor, std::max(census.total, census.floor)};
   }

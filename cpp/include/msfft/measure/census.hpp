@@ -61,6 +61,8 @@ struct Census {
   double absorbed = 0;        ///< The largest amplitude that was taken for drift.
   std::vector<double> peaks;  ///< Amplitudes of the bins above the floor, the largest first.
 
+  [[nodiscard]] double modes() const { return modes_per_peak * as_real(peaks.size()); }
+
   /// The same census, with the peaks under this amplitude counted as noise. The largest stays.
   [[nodiscard]] Census above(double amplitude) const {
     Census focused = *this;

@@ -167,7 +167,7 @@ class AdaptiveMethod {
     const double cost = round ? round->cost : infinity;
     const double sharpening = sharpening_saves(focused, cost);
     const double peeling =
-        round && !run_.band.grid() ? Planner(run_, focused, caution_).cost_of_all(*round) : 0;
+        round && chorus_.is_possible() ? Planner(run_, focused, caution_).cost_of_all(*round) : 0;
     Offer best{cost, cost, cost, true, std::move(focused), peeling};
     const auto consider = [&](double samples, double spares, bool thorough) {
       if (samples < run_.allowance() && (spares / samples > best.spares / best.samples || !round))
@@ -282,25 +282,24 @@ class AdaptiveMethod {
     const bool grid = run_.band.grid();
     caution_.thorough |= grid && !round.hash().windowed() && !run_.band.has_many_subgroups();
     // In a crowded census, peaks are sums of modes and promise more than a round can deliver.
-    if (!view_.resolved && !refiner_.connected() && as_real(peeled.added) < 0.05 * expected_ &&
+    if (!view_.resolved && !refiner_.connected() &&
+        as_real(peeled.added) < tuning::misled * expected_ &&
         tuning::sharper * view_.census.bins < std::min(2 * round.plan().cost(), tuning::patience)) {
       owed_census_ = tuning::sharper;
     } else if (view_.varying > found_) {
       barren_ = 0;
-      caution_.size = 1;
-      if (peeled.unreadable < peeled.added) caution_.margin = std::max(1.0, caution_.margin / 1.1);
+      caution_.relax(peeled.unreadable < peeled.added);
     } else if (view_.targets > 0) {
       run_.fit.modes().pardon();
       caution_.thorough = true;
-      caution_.margin = view_.exact() ? std::min(4 * caution_.margin, 0x1p12)
-                                      : std::min(1.15 * caution_.margin, 2.0);
+      caution_.widen_margin(view_.exact());
       const bool misspelt = ++barren_ >= 2 && peeled.unreadable > 0;
       if (misspelt && run_.options.max_order && !std::exchange(caution_.any_order, true)) {
         barren_ = 0;
       } else if (misspelt && !grid) {
-        caution_.widening = std::min(caution_.widening * 8, 4096.0);
+        caution_.widen_band();
       } else {
-        caution_.size *= peeled.unreadable == 0 ? 1.6 : 1.3;
+        caution_.enlarge(peeled.unreadable == 0);
       }
       if (barren_ % 2 == 0 || grid) owed_census_ = grid && barren_ < 3 ? 1 : tuning::closer;
     }

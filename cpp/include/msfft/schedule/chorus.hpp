@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "msfft/schedule/placer.hpp"
 #include "msfft/schedule/plan.hpp"
 #include "msfft/schedule/quote.hpp"
 
@@ -19,6 +20,11 @@ class Chorus {
  public:
   explicit Chorus(Recovery& run) : run_(run), view_(run.view) {}
 
+  /// Whether a line is being read, or may be started.
+  [[nodiscard]] bool is_possible() const {
+    return open_ || (run_.prices.cost > 0 && !run_.band.grid());
+  }
+
   /// The next round on the line that is being read, or on a new one if that beats `peeling`, the
   /// samples that ladders would take.
   std::optional<RoundPlan> next(double peeling) {
@@ -26,7 +32,8 @@ class Chorus {
     if (!open_ && !start(peeling)) return std::nullopt;
     std::optional<RoundPlan> plan = naming_round();
     // What is too faint to name at a fair price may be noise with heavy tails.
-    if (plan && !naming_.modes.empty() && plan->cost() > peeling / 4) plan.reset();
+    if (plan && !naming_.modes.empty() && plan->cost() > tuning::dearest_naming * peeling)
+      plan.reset();
     // A census takes modes that share its bins for one. Their names tell them apart.
     if (!plan)
       plan =
@@ -49,8 +56,7 @@ class Chorus {
     }
     open_ = true;
     const std::vector<double> powers = row_powers(round).each;
-    spiked_ = sum_and_largest(powers.data(), powers.size()).second >
-              standard::disagreement * median(powers);
+    spiked_ = sum_and_largest(powers).second > standard::disagreement * median(powers);
     return true;
   }
 
@@ -78,13 +84,16 @@ class Chorus {
   std::vector<Spelt> listen(bool own) {
     naming_ = Namer(line_, naming_rounds_, run_.fit, view_.census.floor).read(view_.threshold);
     doubtful_.clear();
-    const bool ready = own ? !lacks_bins() : spelling_rounds_.size() >= 3;
+    const bool ready = own ? !lacks_bins() : as_real(spelling_rounds_.size()) >= least_lattices;
     if (naming_.modes.empty() || spelling_rounds_.empty() || !ready) return {};
     run_.catch_up(spelling_rounds_);
     speller_.read(line_, spelling_rounds_, naming_, run_.team);
     Transcript transcript = speller_.spell(line_, view_.threshold);
     doubtful_ = std::move(transcript.doubtful);
-    const bool few = 4 * (transcript.modes.size() + 4) < naming_.modes.size();
+    const bool few =
+        as_real(transcript.modes.size()) <
+        tuning::worth_taking *
+            as_real(naming_.modes.size() - std::min(naming_.modes.size(), tuning::least_voices));
     return few && wants_more() ? std::vector<Spelt>() : std::move(transcript.modes);
   }
 
@@ -106,19 +115,15 @@ class Chorus {
     return run_.options.max_samples && run_.prices.cost > 0 ? infinity : run_.prices.cost;
   }
 
-  /// By the census, whose smallest peaks are sums of modes that partly cancel.
+  /// By the census.
   [[nodiscard]] Voices expected() const {
     const Census& census = view_.census;
-    const double smallest = census.peaks[(view_.targets - 1) * 9 / 10];
+    const double smallest = view_.small_target();
     double weakness = 0;
     for (size_t k = 0; k < view_.targets; ++k)
       weakness += 1 / square(std::max(census.peaks[k], smallest)) / as_real(view_.targets);
-    return {census.modes_per_peak * as_real(census.peaks.size()),
-            smallest,
-            weakness,
-            census.floor,
-            load_for(run_),
-            1 - run_.sampler.failed_share()};
+    return {census.modes(), smallest,       weakness,
+            census.floor,   load_for(run_), 1 - run_.sampler.failed_share()};
   }
 
   [[nodiscard]] Voices named() const {
@@ -136,12 +141,11 @@ class Chorus {
 
   /// It tells no mode until it tells most, so the goal must need them and the budget allow it.
   bool start(double peeling) {
-    if (run_.prices.cost == 0 || run_.band.grid() ||
-        run_.sampler.failed_share() > tuning::most_gaps || view_.targets < tuning::least_voices ||
+    if (run_.sampler.failed_share() > tuning::most_gaps || view_.targets < tuning::least_voices ||
         (!line_.base.empty() && read_ == 0))
       return false;
     const Voices voices = expected();
-    if (smallest_needed(view_, run_.options) > 1.5 * voices.smallest) return false;
+    if (smallest_needed(view_, run_.options) > tuning::goal_gap * voices.smallest) return false;
     const Quote quote = voices.best(run_.band, cost());
     const double naming = voices.naming_cost(run_.band);
     if (tuning::line_margin * (quote.price + naming) > peeling ||
@@ -176,7 +180,7 @@ class Chorus {
     plan.code =
         std::make_shared<NameCode>(line_.direction, range, Ladder::plan(range, tolerance, false));
     plan.references = 1;
-    plan.tolerance = 2 * pi * std::min(plan.code->tolerance(), 4 * tolerance);
+    plan.tolerance = 2 * pi * std::min(plan.code->tolerance(), tuning::naming_slack * tolerance);
     return plan;
   }
 
@@ -198,13 +202,13 @@ class Chorus {
   [[nodiscard]] bool lacks_bins() const {
     if (spelling_rounds_.empty() || read_ > 0) return false;
     const double needed = bins_needed();
-    return bins() < needed - std::max(0.04 * needed, 4.0);
+    return bins() < needed - std::max(tuning::short_share * needed, tuning::short_bins);
   }
 
   /// For the rows in doubt. One that is stuck needs few more, and one that is noisy many.
   [[nodiscard]] double extra_bins() const {
     const double extras = std::max(0.0, as_real(spelling_rounds_.size()) - lattices_for(bins()));
-    const double share = read_ > 0 ? 0.25 : 0.06;
+    const double share = read_ > 0 ? tuning::bins_if_noisy : tuning::bins_if_stuck;
     return std::min(share * std::pow(tuning::closer, extras), 1.0) * bins();
   }
 
@@ -244,7 +248,7 @@ class Chorus {
   /// The first of `left` that are to have so many bins together.
   RoundPlan lattice_for(const Band& band, std::vector<Residue> rows, double bins, double left) {
     const Placer placer(line_, spelling_rounds_, naming_.modes);
-    const Int size = placer.share_of(bins, left);
+    const Int size = placer.share_of(bins, static_cast<size_t>(left));
     RoundPlan plan = line_.lattice(run_.band, size, placer.start_for(size, run_.random));
     plan.code = std::make_shared<ResidueCode>(band, std::move(rows));
     return plan;

@@ -76,7 +76,7 @@ class PaperRounds {
   static constexpr int max_barren = 12;
 
   [[nodiscard]] double missing() const {
-    if (view_.has_census()) return view_.census.modes_per_peak * as_real(view_.census.peaks.size());
+    if (view_.has_census()) return view_.census.modes();
     return std::min(as_real(run_.seen.sparsity()), run_.band.size()) - as_real(view_.inside.size());
   }
 

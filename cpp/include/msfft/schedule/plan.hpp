@@ -42,8 +42,9 @@ inline double census_bins(const Recovery& run, const Verdict& verdict) {
   const double errors = run.band.grid() && run.fit.samples() > 0
                             ? std::min(0.25, verdict.size / run.fit.samples())
                             : 0;
-  double bins = (1.15 + errors) * verdict.size * (cyclic ? 1.75 : census.bins / census.resolution);
-  if (verdict.blind || (!run.view.meets_tol && (!run.view.resolved || bins > 4096)))
+  double bins = (tuning::census_margin + errors) * verdict.size *
+                (cyclic ? tuning::window_loss : census.bins / census.resolution);
+  if (verdict.blind || (!run.view.meets_tol && (!run.view.resolved || bins > tuning::large_census)))
     bins = std::min(bins, run.prices.growth() * census.bins);
   return std::max(bins, tuning::least_census);
 }
@@ -55,6 +56,20 @@ struct Caution {
   double widening = 1;     ///< Factor on the band to read.
   bool any_order = false;  ///< max_order has proved too low.
   bool thorough = false;   ///< Small subgroups of the grid have failed to separate the modes.
+
+  /// After a round that has found modes, and could read most of its lone bins or not.
+  void relax(bool legible) {
+    constexpr double relief = 1.1;
+    size = 1;
+    if (legible) margin = std::max(1.0, margin / relief);
+  }
+  /// Without noise, a wide margin costs few rows.
+  void widen_margin(bool exact) {
+    margin = exact ? std::min(4 * margin, 0x1p12) : std::min(1.15 * margin, 2.0);
+  }
+  void widen_band() { widening = std::min(8 * widening, 0x1p12); }
+  /// By more if no bin held a lone mode.
+  void enlarge(bool crowded) { size *= crowded ? 1.6 : 1.3; }
 };
 
 /// The view of a round that goes for the peaks from this amplitude up, and takes those under half
@@ -116,14 +131,15 @@ class Planner {
   [[nodiscard]] std::optional<Choice> choose(double allowance) const {
     const std::vector<double>& peaks = view_->census.peaks;
     if (peaks.empty()) return std::nullopt;
-    const double modes = view_->census.modes_per_peak * static_cast<double>(peaks.size());
+    const double modes = view_->census.modes();
     // Every round costs a pass over the known modes and a wait for the oracle, so none is tiny.
     const double least =
-        std::max({5.0, 0.03 * as_real(view_->varying), std::min(1.3 * modes, 17.0)});
+        std::max({tuning::fewest_bins, tuning::bins_for_a_known_mode * as_real(view_->varying),
+                  std::min(tuning::bins_for_a_few * modes, tuning::small_round)});
     double bins = std::max(least, modes / load_) * caution_.size;
     // A decaying spectrum yields a few modes to any small round, and would take very many of them.
     if (!view_->resolved)
-      bins = std::max(bins, 0.15 * run_->fit.samples() / (code_rows(max_tolerance / 2).first + 4));
+      bins = std::max(bins, tuning::least_step * run_->fit.samples() / rows_for(max_tolerance / 2));
 
     std::optional<Choice> best;
     double best_yield = 0;
@@ -132,7 +148,7 @@ class Planner {
         const auto rank = static_cast<size_t>(share * static_cast<double>(view_->targets - 1));
         const double tolerance = tolerance_for(1 / size, peaks[rank]);
         if (tolerance > max_tolerance) break;
-        const double cost = size * (code_rows(tolerance).first + 4);
+        const double cost = size * rows_for(tolerance);
         const double yield = static_cast<double>(rank + 1) * std::exp(-modes / load_ / size) / cost;
         if (yield <= best_yield || tuning::overrun * cost > allowance) continue;
         best_yield = yield;
@@ -146,7 +162,9 @@ class Planner {
       size *= 1.25;
     }
     size = bins;
-    while (!best && size > std::max(bins / 4, 5.0)) {  // only a smaller round fits the allowance
+    while (!best &&
+           size > std::max(bins / 4,
+                           tuning::fewest_bins)) {  // only a smaller round fits the allowance
       consider(size);
       size /= 1.15;
     }
@@ -156,16 +174,14 @@ class Planner {
   /// About the samples that rounds would take for all targets, the first of them being this one.
   [[nodiscard]] double cost_of_all(const Choice& first) const {
     const std::vector<double>& peaks = view_->census.peaks;
-    const double bins =
-        std::max(view_->census.modes_per_peak * as_real(peaks.size()) / load_, 17.0);
+    const double bins = std::max(view_->census.modes() / load_, tuning::small_round);
     double rows = 0;
     for (size_t k = 0; k < view_->targets; k += 1 + view_->targets / 32)
-      rows += code_rows(std::min(tolerance_for(1 / bins, peaks[k]), max_tolerance)).first + 4;
+      rows += rows_for(std::min(tolerance_for(1 / bins, peaks[k]), max_tolerance));
     rows /= std::ceil(as_real(view_->targets) / as_real(1 + view_->targets / 32));
     // The smallest take a few rounds in which they stand clear of the noise.
-    const double smallest = peaks[(view_->targets - 1) * 9 / 10];
-    const double clear =
-        square(tolerance_for(1.0, smallest) / max_tolerance) * code_rows(max_tolerance).first;
+    const double clear = square(tolerance_for(1.0, view_->small_target()) / max_tolerance) *
+                         code_rows(max_tolerance).first;
     return std::max(first.cost, tuning::bins_for_a_mode * load_ * bins * rows) + 2 * clear;
   }
 
@@ -186,12 +202,11 @@ class Planner {
       plan.references = view_->exact() || plan.code->rows() < 8 ? 1 : 2;
     }
     plan.tolerance = 2 * pi * std::min(plan.code->tolerance(), slack * tolerance);
-    // A wrong reading should pass the hash and the checks once in 2^14 tries.
     double pass = std::min(1.2 * plan.tolerance, 0.9) / pi;
     if (band_.grid())
       pass =
           std::max(pass, 1 / static_cast<double>(std::max<Int>(2, band_.counts().begin()->first)));
-    const double missing = 14 - std::log2(static_cast<double>(plan.hash.bins()));
+    const double missing = tuning::check_bits - std::log2(static_cast<double>(plan.hash.bins()));
     const auto checks = static_cast<size_t>(std::max(1.0, std::ceil(missing / -std::log2(pass))));
     for (size_t k = 0; k < checks; ++k) plan.checks.push_back(band_.random_point(run_->random));
     return plan;
@@ -239,6 +254,9 @@ class Planner {
     const double sparse = SyndromeCode::rows_needed(layers_, order_, syndrome_tolerance(tolerance));
     return {std::min(plain, sparse), sparse < plain};
   }
+
+  /// With about four references and checks.
+  [[nodiscard]] double rows_for(double tolerance) const { return code_rows(tolerance).first + 4; }
 
   Recovery* run_;
   const Assessment* view_;

@@ -27,6 +27,24 @@ inline constexpr double census_saving = 0.15;
 /// The factor between one census and a sharper one, and one that only takes a second look.
 inline constexpr double sharper = 2.5;
 inline constexpr double closer = 1.3;
+/// A census that the judge asks for is this much larger, and through a window that much again. One
+/// beyond the last figure is reached in steps.
+inline constexpr double census_margin = 1.15;
+inline constexpr double window_loss = 1.75;
+inline constexpr double large_census = 4096;
+
+/// The least bins of a round: in all, for each known mode, and for each missing one up to a small
+/// round.
+inline constexpr double fewest_bins = 5;
+inline constexpr double bins_for_a_known_mode = 0.03;
+inline constexpr double bins_for_a_few = 1.3;
+inline constexpr double small_round = 17;
+/// On a spectrum that decays, a round adds at least this share to the samples.
+inline constexpr double least_step = 0.15;
+/// A wrong reading passes the hash and the checks once in two to this power.
+inline constexpr double check_bits = 14;
+/// A round that finds under this share of its modes was misled by its census.
+inline constexpr double misled = 0.05;
 /// The bins that peeling takes for each mode, in all its rounds.
 inline constexpr double bins_for_a_mode = 1.4;
 /// A round may take this many times the samples that it was estimated at.
@@ -39,6 +57,20 @@ inline constexpr int barren_rounds = 9;
 /// Reading all modes at once needs so many, and must promise to save this factor.
 inline constexpr size_t least_voices = 16;
 inline constexpr double line_margin = 1.15;
+/// The goal must need modes down to this many times the smallest.
+inline constexpr double goal_gap = 1.5;
+/// A round for the last names may cost this share of peeling, and a name may be read with so many
+/// times the error planned.
+inline constexpr double dearest_naming = 0.25;
+inline constexpr double naming_slack = 4;
+/// Rows are unmixed once they lack at most this share of the bins planned, or so many.
+inline constexpr double short_share = 0.04;
+inline constexpr double short_bins = 2;
+/// The share of its bins that a row in doubt gets besides, before any mode is read and after.
+inline constexpr double bins_if_stuck = 0.06;
+inline constexpr double bins_if_noisy = 0.25;
+/// Taking modes out means unmixing all rows again, which waits for this share of them.
+inline constexpr double worth_taking = 0.25;
 /// Where more runs than this fail, it is left to peeling.
 inline constexpr double most_gaps = 0.1;
 /// What is unread is left to peeling after so many rounds, or if no mode is read by so many times
@@ -125,6 +157,8 @@ inline constexpr double least_row = 4;
 inline constexpr double short_record = 0x1p17;
 inline constexpr double whole_ratio = 24;
 inline constexpr double bytes_for_an_entry = 120;
+/// A budget is to hold so many rows of the first comb.
+inline constexpr double rows_in_a_budget = 40;
 /// Combs in a row that may show a peak and yield no tone.
 inline constexpr int barren_combs = 3;
 /// Unless max_tones asks for more, a fit holds so many tones, or down to a quarter of them as their

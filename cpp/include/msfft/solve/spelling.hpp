@@ -15,8 +15,6 @@
 
 namespace msfft::detail {
 
-static_assert(largest_modulus <= largest_alphabet);
-
 inline const ResidueCode& residues_of(const Round& round) {
   return static_cast<const ResidueCode&>(*round.plan().code);
 }
@@ -78,7 +76,7 @@ class Speller {
         for (const size_t k : modes)
           doubts[r] += doubt_of(double{rows_[r].symbols[k].odds} / temper);
       }
-      all = sum_and_largest(doubts.data(), doubts.size());
+      all = sum_and_largest(doubts);
       if (all.second > as_real(modes.size()) / 16 && modes.size() > 16) break;  // a row is stuck
     }
     std::vector<Residue> residues;
@@ -156,7 +154,7 @@ class Speller {
 
   /// Each thread has a few vectors of rows in hand, and they meet often enough for a poll.
   void unmix(const std::vector<MixedRow*>& rows, Team& team) const {
-    const double sweep = Unmixer::nanoseconds(as_real(mixture_.terms.size()), largest_alphabet) *
+    const double sweep = Unmixer::nanoseconds(as_real(mixture_.terms.size()), largest_modulus) *
                          Unmixer::Floats::size;
     const int sweeps = static_cast<int>(std::max(1.0, 4e7 / sweep));
     std::vector<std::unique_ptr<Unmixer>> busy;

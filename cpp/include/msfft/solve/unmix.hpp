@@ -11,11 +11,10 @@
 #include <complex>
 #include <vector>
 
+#include "msfft/code/residues.hpp"
 #include "msfft/support/simd.hpp"
 
 namespace msfft::detail {
-
-inline constexpr Int largest_alphabet = 64;
 
 /// Where the modes lie in some lattices, whose bins are numbered one after the other.
 struct Mixture {
@@ -373,7 +372,7 @@ class Unmixer {
   std::vector<Gap> gaps_;
   std::vector<Moments> messages_;  // by mode, then by lattice
   std::vector<View> views_;
-  std::array<Floats, largest_alphabet> scores_{};
+  std::array<Floats, largest_modulus> scores_{};
   Floats least_{std::numeric_limits<float>::max()};  // doubt so far...
   Floats idle_{0};                                   // ...and the sweeps since
 };

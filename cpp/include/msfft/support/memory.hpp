@@ -10,7 +10,8 @@
 
 namespace msfft::detail {
 
-inline double memory_limit(const Options& options) {
+template <class AnyOptions>
+double memory_limit(const AnyOptions& options) {
   return options.max_memory ? *options.max_memory : physical_memory() / 2;
 }
 

@@ -3,6 +3,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
+#include <optional>
 #include <random>
 #include <sstream>
 #include <string>
@@ -106,15 +108,22 @@ inline double centred(double x) { return x - std::rint(x); }
 /// A positive number in steps of 0.3%, so that its rounding errors do not change what is planned.
 inline double in_steps(double x) { return std::exp2(std::rint(256 * std::log2(x)) / 256); }
 
+/// A cap on a count, which may be unset.
+inline size_t limit_of(std::optional<Int> cap) {
+  return static_cast<size_t>(cap.value_or(std::numeric_limits<Int>::max()));
+}
+
 /// A count as a double, for the arithmetic of sizes and costs.
 template <class Count>
 double as_real(Count count) {
   return static_cast<double>(count);
 }
 
+inline constexpr Turn golden_step = 0x9E3779B97F4A7C15U;
+
 /// SplitMix64's output for this state: a fixed, well-mixed number.
 inline Turn scramble(Turn state) {
-  state += 0x9E3779B97F4A7C15U;
+  state += golden_step;
   state = (state ^ (state >> 30U)) * 0xBF58476D1CE4E5B9U;
   state = (state ^ (state >> 27U)) * 0x94D049BB133111EBU;
   return state ^ (state >> 31U);
@@ -124,6 +133,11 @@ inline Turn scramble(Turn state) {
 class Random {
  public:
   explicit Random(std::uint64_t seed) : engine_(seed) {}
+  /// One of many that a seed gives.
+  static Random stream(std::uint64_t seed, std::uint64_t index) {
+    return Random(seed + (index + 1) * golden_step);
+  }
+
   Turn turn() { return engine_(); }
   Int below(Int n) { return nearest_step(turn(), n); }
   size_t index(size_t n) { return static_cast<size_t>(below(static_cast<Int>(n))); }

@@ -203,6 +203,19 @@ inline std::pair<double, double> sum_and_largest(const double* values, size_t co
   return result;
 }
 
+inline std::pair<double, double> sum_and_largest(const std::vector<double>& values) {
+  return sum_and_largest(values.data(), values.size());
+}
+
+inline double inner(const double* a, const double* b, size_t count) {
+  Lanes sums(0);
+  for (size_t i = 0; i < whole(count); i += lanes)
+    sums = xsimd::fma(load(a + i), load(b + i), sums);
+  double sum = xsimd::reduce_add(sums);
+  for (size_t i = whole(count); i < count; ++i) sum += a[i] * b[i];
+  return sum;
+}
+
 /// The argument of y conj(reference), in turns.
 inline void arguments(Row y, Complex reference, std::vector<double>& turns) {
   turns.resize(y.size);

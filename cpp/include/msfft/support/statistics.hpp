@@ -19,7 +19,7 @@ inline double quantile(std::vector<double>& values, double share) {
 /// The same to 5%, for values that are not negative. It bisects by counting, which takes no branch.
 inline double rough_quantile(const std::vector<double>& values, double share) {
   const double rank = share * as_real(values.size());
-  double high = sum_and_largest(values.data(), values.size()).second;
+  double high = sum_and_largest(values).second;
   double factor = 0x1p-128;
   for (int step = 0; step < 12; ++step, factor = std::sqrt(factor)) {
     const double level = high * factor;

@@ -27,7 +27,7 @@ class TonePeeler {
     constexpr int most_passes = 40;
     // A comb's rows are so alike that a crowd of tones could fit anything in them.
     if (!record_.is_whole()) most = std::min(most, record_.combs().back().length / 8 + 2);
-    int guesses = record_.is_whole() && record_.size() <= 1024 ? 3 : 0;
+    int guesses = record_.is_whole() && record_.size() <= tiny_record ? 3 : 0;
     const size_t crowds = crowds_.size();
     settle();
     for (int pass = 0; pass < most_passes && add_tones(most, guesses); ++pass) settle();
@@ -97,6 +97,10 @@ class TonePeeler {
   static constexpr double closest = 1.5;
   static constexpr double link = 3;
   static constexpr double crowd_reach = 5;
+  static constexpr size_t largest_crowd = 8;
+  static constexpr double same_tone = 0.4;  // bins
+  /// In so few entries, all tones bear on each other and on the floor.
+  static constexpr Int tiny_record = 1024;
 
   [[nodiscard]] double numbers() const { return (record_.real() ? 1 : 2) * record_.count(); }
   [[nodiscard]] double spare_numbers() const {
@@ -145,8 +149,8 @@ class TonePeeler {
       const std::optional<Turn> read =
           peak.clear || guesses-- > 0 ? spectrum_->read(peak.bin) : std::nullopt;
       if (!read) unread.push_back(peak);
-      if (!read || neighbours(*read, 0.4) > 0 || neighbours(*read, crowd_reach) >= 8 ||
-          crowds_at(*read) >= 2)
+      if (!read || neighbours(*read, same_tone) > 0 ||
+          neighbours(*read, crowd_reach) >= largest_crowd || crowds_at(*read) >= 2)
         continue;
       const bool pinned = record_.real() && std::abs(fit_.bins(half_turn, *read)) < 0.25;
       const Turn frequency = pinned ? half_turn : best_fringe(*read);
@@ -166,7 +170,7 @@ class TonePeeler {
     std::pair<double, Turn> best{0, frequency};
     for (int step = -60; step <= 60; ++step) {
       const Turn nearby = frequency + turn_of(0.05 * step / as_real(record_.size()));
-      if (neighbours(nearby, 0.4) == 0 && (!record_.real() || nearby < half_turn))
+      if (neighbours(nearby, same_tone) == 0 && (!record_.real() || nearby < half_turn))
         best = std::max(best, {std::abs(fit_.amplitude_at(nearby)), nearby});
     }
     return best.second;
@@ -186,7 +190,7 @@ class TonePeeler {
   bool drop_weakest() {
     std::vector<bool> weak(fit_.tones().size());
     for (const std::vector<size_t>& chain :
-         fit_.chains(record_.size() <= 1024 ? infinity : link * resolution_)) {
+         fit_.chains(record_.size() <= tiny_record ? infinity : link * resolution_)) {
       std::pair<double, size_t> weakest{1, 0};
       for (const size_t k : chain)
         weakest = k == 0 ? weakest : std::min(weakest, {significance(fit_.tones()[k]), k});

@@ -243,12 +243,12 @@ class Periodogram {
   }
 
   [[nodiscard]] Complex product(size_t a, size_t b, size_t count) const {
-    const auto inner = [&](const std::vector<double>& x, const std::vector<double>& y) {
-      return Record::inner(&x[a], &y[b], count);
+    const auto of = [&](const std::vector<double>& x, const std::vector<double>& y) {
+      return inner(&x[a], &y[b], count);
     };
-    if (real_) return inner(comb_->re, comb_->re);
-    return {inner(comb_->re, comb_->re) + inner(comb_->im, comb_->im),
-            inner(comb_->im, comb_->re) - inner(comb_->re, comb_->im)};
+    if (real_) return of(comb_->re, comb_->re);
+    return {of(comb_->re, comb_->re) + of(comb_->im, comb_->im),
+            of(comb_->im, comb_->re) - of(comb_->re, comb_->im)};
   }
 
   /// Between the rows, or of the whole record with itself a few entries later. Rows that are alike

@@ -177,15 +177,6 @@ class Record {
     return sum / weight_;
   }
 
-  static double inner(const double* a, const double* b, size_t count) {
-    Lanes sums(0);
-    for (size_t i = 0; i < whole(count); i += lanes)
-      sums = xsimd::fma(load(a + i), load(b + i), sums);
-    double sum = xsimd::reduce_add(sums);
-    for (size_t i = whole(count); i < count; ++i) sum += a[i] * b[i];
-    return sum;
-  }
-
   /// `frequency` is in turns an entry.
   [[nodiscard]] Projection project(Turn frequency) {
     Projection sums{};
@@ -296,7 +287,7 @@ class Record {
     weight_ = 0;
     const double per_entry = as_real(cells_.size()) / as_real(size_);
     for (Comb& comb : combs_) {
-      comb.weight = sum_and_largest(comb.weights.data(), comb.weights.size()).first;
+      comb.weight = sum_and_largest(comb.weights).first;
       comb.squares = inner(comb.weights.data(), comb.weights.data(), comb.weights.size());
       for (size_t i = 0; i < comb.length; ++i) {
         Cell column;

@@ -24,8 +24,7 @@ class ToneSearch {
         random_(options.seed) {}
 
   Tones run() {
-    double length =
-        std::min(tuning::first_row, as_real(options_.max_samples.value_or(1 << 30)) / 40);
+    double length = std::min(tuning::first_row, room_for_reads() / tuning::rows_in_a_budget);
     for (int barren = 0;;) {
       std::optional<Comb> comb = plan(length);
       if (!comb)
@@ -58,8 +57,7 @@ class ToneSearch {
     return options_.max_samples ? as_real(*options_.max_samples - record_.reads()) : infinity;
   }
   [[nodiscard]] double room_in_memory() const {
-    return options_.max_memory.value_or(physical_memory() / 2) / tuning::bytes_for_an_entry -
-           record_.count();
+    return memory_limit(options_) / tuning::bytes_for_an_entry - record_.count();
   }
 
   std::optional<Comb> plan(double length) {
@@ -98,8 +96,7 @@ class ToneSearch {
       return std::abs(tone.amplitude) < standard::tie * options_.min_amplitude.value_or(0);
     };
     tones.erase(std::remove_if(tones.begin(), tones.end(), small), tones.end());
-    const auto limit =
-        static_cast<size_t>(options_.max_tones.value_or(std::numeric_limits<Int>::max()));
+    const size_t limit = limit_of(options_.max_tones);
     found_ = {};
     found_.full = fit_.tones().size() > most_tones() * 9 / 10;
     found_.cut_short = tones.size() > limit;
@@ -113,7 +110,7 @@ class ToneSearch {
     found_.whole = record_.is_whole();
     found_.crowded = fit_.chains(TonePeeler::side_bands).size() < fit_.tones().size();
     found_.gappy = as_real(record_.gaps()) > standard::most_failed * as_real(record_.reads());
-    found_.tiny = record_.largest() > 0 && record_.largest() < 1 / largest_value;
+    found_.tiny = is_tiny(record_.largest());
     hidden_ *= found_.noise > 4 * found_.rounding ? peeler_.spectrum().raised_share() : 0;
     found_.coloured = found_.noise > 4 * found_.rounding && peeler_.spectrum().is_coloured();
     returned_ = std::move(tones);
