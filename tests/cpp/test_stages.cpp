@@ -61,12 +61,34 @@ TEST_CASE("A dot product wraps as 64-bit integers do") {
   }
 }
 
+TEST_CASE("Rader's transform equals the direct sum") {
+  Random random(6);
+  for (const size_t prime : {3U, 5U, 41U, 109U, 191U}) {
+    const Rader rader(prime);
+    std::vector<Complex> values(prime);
+    std::vector<DftCell<double>> cells(prime);
+    for (size_t t = 0; t < prime; ++t) {
+      values[t] = std::polar(uniform(random, 0, 1), uniform(random, 0, 7));
+      cells[rader.place(t)] = {values[t].real(), values[t].imag()};
+    }
+    rader.transform(cells.data());
+    for (size_t b = 0; b < prime; ++b) {
+      Complex sum;
+      for (size_t t = 0; t < prime; ++t)
+        sum += values[t] * std::polar(1.0, -2 * pi * as_real(b * t % prime) / as_real(prime));
+      REQUIRE(std::abs(sum - Complex(cells[rader.place(b)].r, cells[rader.place(b)].i)) < 1e-12);
+    }
+  }
+  CHECK(Rader::pays(257));
+  CHECK_FALSE(Rader::pays(263));  // 262 = 2 * 131
+}
+
 TEST_CASE("A prime-length DFT puts each mode in its bin, at any number of rows") {
   Random random(2);
   const Band band({7, 20, 1, 1000}, false);
   const Planted modes = plant(band.widths(), 9, random);
-  for (const Int prime : {2, 5, 71, 1031}) {
-    for (const size_t rows : {1U, 2U, 7U, 19U}) {
+  for (const Int prime : {2, 5, 71, 127, 257, 1031}) {
+    for (const size_t rows : {1U, 2U, 7U, 67U}) {
       const Hash hash = Hash::random_lattice(band, prime, random);
       CHECK(unexplained(sample(modes, band, hash, rows, random), modes) < 1e-11);
     }

@@ -185,7 +185,7 @@ class Judge : public Rulings {
   /// The endings that no further sample can change.
   [[nodiscard]] std::optional<Ending> out_of_reach() const {
     const Sampler& sampler = seen_.sampler;
-    if (sampler.largest() > 0 && sampler.largest() < 1 / largest_value) return wording::too_small();
+    if (is_tiny(sampler.largest())) return wording::too_small();
     if (seen_.store.replaced() > 0 && sampler.rounding_amplitude(0) > survey_.spread / 100)
       return Ending{Status::stalled,
                     "Outliers are so large that f drowns in their rounding errors; return NaN for "
@@ -209,8 +209,7 @@ class Judge : public Rulings {
   }
 
   [[nodiscard]] Verdict on_the_whole_grid() const {
-    double passes = passes_needed(seen_);
-    for (const Round* round : seen_.store.all(Layout::whole)) passes -= as_real(round->rows());
+    const double passes = passes_needed(seen_) - seen_.store.passes();
     if (auto verdict = on_the_samples();
         verdict && (verdict->need == Need::audit || spare(repeat_count)))
       return *verdict;

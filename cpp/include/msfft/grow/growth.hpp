@@ -10,11 +10,10 @@
 #include <utility>
 #include <vector>
 
-#include "msfft/grow/effort.hpp"
 #include "msfft/grow/frontier.hpp"
 #include "msfft/grow/prior.hpp"
+#include "msfft/grow/selection.hpp"
 #include "msfft/grow/system.hpp"
-#include "msfft/grow/weighing.hpp"
 #include "msfft/support/statistics.hpp"
 
 namespace msfft::detail {
@@ -277,74 +276,6 @@ class Growth {
     }
   }
 
-  /// The terms to go on with, by falling gain: all but those that together would lower the error by
-  /// next to nothing, with no more newcomers than the next solution can sort out.
-  [[nodiscard]] std::vector<size_t> choose(const Effort& effort) const {
-    constexpr double loyalty = 1.5;  // on a known word's gain, since a new one costs more work
-    constexpr double fullest = 0.9;  // degrees of freedom a point
-    const size_t known = system_.words().size();
-    const double outside = outside_power();
-    const double all = (error_ + outside) * spare_information() / noise_;
-    std::vector<std::pair<double, size_t>> ranked;
-    for (size_t t = 1; t < terms_.size(); ++t)
-      ranked.emplace_back(
-          -terms_[t].gain() / as_real(terms_[t].estimate.rows()) * (t < known ? loyalty : 1), t);
-    std::sort(ranked.begin(), ranked.end());
-    double neglected = 0;
-    while (!ranked.empty()) {
-      const Weighing& term = terms_[ranked.back().second];
-      neglected += term.gain();
-      if (neglected > effort.negligible * all ||
-          (term.score > certain_score && outside < error_ / 4))
-        break;
-      ranked.pop_back();
-    }
-    double newcomers = std::min(8 + 0.5 * as_real(system_.columns()), count() / 4 + 2);
-    const double soft = std::min(effort.soft_columns, 2 * count() + 20);
-    double columns = 1;
-    double freedom = 1;
-    std::vector<size_t> chosen;
-    for (const auto& [gain, t] : ranked) {
-      const Weighing& term = terms_[t];
-      const double width = as_real(term.estimate.rows());
-      if (columns + width > (term.score > certain_score ? effort.columns : soft)) continue;
-      if (t >= known && (newcomers <= 0 || freedom + width > fullest * count())) continue;
-      newcomers -= t >= known ? width : 0;
-      columns += width;
-      freedom += width * std::min(1.0, 1 - term.lost + term.doubt);
-      chosen.push_back(t);
-    }
-    return chosen;
-  }
-
-  /// Where points cluster, the known words can nearly stand in for any other of low degree. Its
-  /// correlation with the residual is then tiny however much it would help, which only a solution
-  /// shows. So the most plausible words each get one.
-  void give_chances(const std::vector<Word>& tested, const Effort& effort,
-                    std::vector<size_t>& chosen) {
-    const size_t known = system_.words().size();
-    constexpr double generosity = 30;  // on the variance that such a word starts with
-    std::vector<double> information;
-    for (size_t t = 1; t < known; ++t) information.push_back(terms_[t].information);
-    if (known < 4 || median(information) > spare_information() / 5) return;
-    std::vector<std::pair<double, size_t>> ranked;
-    const std::unordered_set<size_t> taken(chosen.begin(), chosen.end());
-    for (size_t t = known; t < terms_.size(); ++t) {
-      double size = 0;
-      for (const Letter letter : tested[t - known]) size += 1 + as_real(Basis::degree(letter));
-      if (taken.count(t) == 0) ranked.emplace_back(size - std::log(terms_[t].typical) / 2, t);
-    }
-    std::sort(ranked.begin(), ranked.end());
-    const double room = std::min(effort.soft_columns, count()) / 2 - as_real(chosen.size());
-    for (size_t k = 0; k < ranked.size() && as_real(k) < std::min(room, as_real(known + 8) / 2);
-         ++k) {
-      Weighing& term = terms_[ranked[k].second];
-      term.lost = 1 / (1 + generosity * (1 + term.typical));
-      term.doubt = 0;
-      chosen.push_back(ranked[k].second);
-    }
-  }
-
   void step(const Effort& effort, double wide) {
     const size_t known = system_.words().size();
     const Profile known_power = profile();
@@ -362,8 +293,11 @@ class Growth {
     keep[0] = true;
     std::vector<Word> added;
     std::vector<Weighing> newcomers;
-    std::vector<size_t> chosen = choose(effort);
-    give_chances(tested, effort, chosen);
+    const Selection selection{terms_, known, as_real(system_.columns()), count(), effort};
+    const double outside = outside_power();
+    std::vector<size_t> chosen =
+        selection.choose((error_ + outside) * spare_information() / noise_, outside < error_ / 4);
+    selection.give_chances(tested, spare_information(), chosen);
     for (const size_t t : chosen) {
       terms_[t].penalise();
       if (t < known) {

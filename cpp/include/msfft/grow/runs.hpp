@@ -73,7 +73,7 @@ inline void validate_values(const Runs& runs, NanPolicy policy) {
     if (largest < 0)
       throw std::invalid_argument(
           text(name, " must be finite at one point at least, got ", runs.count, " failed runs"));
-    if (largest > 0 && largest < 1 / largest_value)
+    if (is_tiny(largest))
       throw std::invalid_argument(
           text(name, " must be large enough to square; rescale it, got nothing over ", largest));
   }

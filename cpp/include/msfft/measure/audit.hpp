@@ -46,8 +46,7 @@ inline double robust_power(const std::vector<double>& powers) { return 4 * media
 /// Whether an audit would find a sample in this census, or these points, that disagrees.
 inline bool has_spikes(const Round& census, const Fit& fit) {
   const std::vector<double> powers = residuals(census, 0, fit).powers;
-  return sum_and_largest(powers.data(), powers.size()).second >
-         square(standard::disagreement) * robust_power(powers);
+  return sum_and_largest(powers).second > square(standard::disagreement) * robust_power(powers);
 }
 
 class Auditor {
@@ -111,7 +110,7 @@ class Auditor {
       if (!round.is_direct() && (rows.each[r] < usual || rows.each[r] * length < least)) continue;
       const Residuals fresh = r == 0 && first != nullptr ? Residuals{} : residuals(round, r, fit_);
       const Residuals& row = r == 0 && first != nullptr ? *first : fresh;
-      if (sum_and_largest(row.powers.data(), row.powers.size()).second <= least) continue;
+      if (sum_and_largest(row.powers).second <= least) continue;
       const double own = std::max(square(audit_.slight_gain()) * variance, median(row.powers));
       for (size_t k = 0; k < row.values.size(); ++k) {
         const double power = power_of(row.values[k]);
@@ -124,15 +123,15 @@ class Auditor {
 
   [[nodiscard]] double scattered_power(const Round& round) const {
     const std::vector<double> powers = residuals(round, 0, fit_).powers;
-    return sum_and_largest(powers.data(), powers.size()).first / as_real(round.count());
+    return sum_and_largest(powers).first / as_real(round.count());
   }
 
   /// A census may miss what few samples show, so those in all rounds give a second bound.
   void bound_power(const Residuals& reference) {
     const std::vector<double>& powers = reference.powers;
     const double n = std::max(1.0, as_real(powers.size()));
-    const double mean = sum_and_largest(powers.data(), powers.size()).first / n;
-    double worst = sum_and_largest(powers.data(), powers.size()).second;
+    const double mean = sum_and_largest(powers).first / n;
+    double worst = sum_and_largest(powers).second;
     for (const Suspect& suspect : suspects_) worst = std::max(worst, power_of(suspect.residual));
     audit_.power = std::max(audit_.power, std::max(sum_, worst) / std::max(count_, 1.0));
     const double unit = std::max({mean, total_, audit_.power});  // fourth powers could overflow

@@ -16,6 +16,9 @@ namespace msfft::detail {
 /// Squares of values, and of their rounding errors, stay within the range of a double.
 inline constexpr double largest_value = 1e120;
 
+/// Whether values of this largest size are too small to square.
+inline bool is_tiny(double largest) { return largest > 0 && largest < 1 / largest_value; }
+
 /// The answer to one request.
 struct Answer {
   Complex* values;             ///< The caller may overwrite them. The next request does.

@@ -8,14 +8,15 @@
 #include <utility>
 #include <vector>
 
-#include "msfft/schedule/regrowth.hpp"
+#include "msfft/schedule/forecast.hpp"
 #include "msfft/schedule/scatter.hpp"
 
 namespace msfft::detail {
 
 class Grower {
  public:
-  explicit Grower(Recovery& run) : run_(run), view_(run.view), regrowth_(run) {}
+  explicit Grower(Recovery& run)
+      : run_(run), view_(run.view), regrowth_(run), forecast_(run, regrowth_) {}
 
   /// Returns whether the round is dealt with. `own`: this run chose it.
   bool absorb(Round& round, bool own) {
@@ -44,7 +45,7 @@ class Grower {
         is_urgent(verdict))
       return false;
     if (leading()) return run_.fit.held_out != nullptr && !proven_enough() && lead();
-    if (adopted() && !run_.trusts_growth()) source_ = Source::rounds;
+    if (adopted() && !run_.trusts_growth()) regrowth_.source = Source::rounds;
     // Rounds finish a sparse spectrum for less, unless the goal is modest.
     const bool modest =
         tried_ == 0 && (approximates(run_.options) || run_.budget() < tuning::small_budget);
@@ -62,15 +63,16 @@ class Grower {
     if (!run_.grows() || !run_.store.all(Layout::whole).empty() ||
         (run_.store.rounds().empty() && verdict.probe && verdict.probe->kind == Probe::pairs))
       return std::nullopt;
-    if (verdict.ending) return wants_more(*verdict.ending) ? lead_with(next_batch()) : std::nullopt;
+    if (verdict.ending)
+      return wants_more(*verdict.ending) ? lead_with(forecast_.next_batch()) : std::nullopt;
     if (is_urgent(verdict)) return std::nullopt;
     const bool survey = verdict.probe.has_value();
-    if (auto whole = outright(leading() ? next_batch() : 0)) return whole;
-    if (run_.budget() < standard::shortest_run) return lead_with(next_batch());
+    if (auto whole = outright(leading() ? forecast_.next_batch() : 0)) return whole;
+    if (run_.budget() < standard::shortest_run) return lead_with(forecast_.next_batch());
     if (purpose_ == Purpose::test)
       return scatter(approximates(run_.options) ? standard::held_out : tuning::least_batch);
-    if (survey && adopted() && survey_is_due()) return std::nullopt;
-    if (leading()) return lead_with(next_batch());
+    if (survey && adopted() && forecast_.survey_is_due()) return std::nullopt;
+    if (leading()) return lead_with(forecast_.next_batch());
     if (adopted() && !view_.has_census()) {
       checked_ = regrowth_.points();
       if (auto plan = census(std::max(tuning::least_census, checked_ / 8))) return plan;
@@ -78,7 +80,7 @@ class Grower {
     // A census that confirms tol would take more points than a test does.
     const bool close = view_.meets_tol && run_.spent() < standard::census_for_tol;
     if ((eager_ || close) && adopted() && !run_.has_strays() && !is_sparse())
-      return lead_with(next_batch());
+      return lead_with(forecast_.next_batch());
     // Scattered points make the better trial. They cost nothing on a grid whose judge asks for such
     // points anyway, and next to nothing beside the census that tol would need.
     if ((run_.band.has_many_subgroups() || approximates(run_.options)) &&
@@ -109,14 +111,15 @@ class Grower {
     if (plan == nullptr) {
       const Status status = std::get<Ending>(step).status;
       const bool useful = status == Status::budget || (status == Status::stalled && adopted());
-      return useful ? lead_with(adopted() ? next_batch() : final_batch(run_.allowance()))
+      return useful ? lead_with(adopted() ? forecast_.next_batch()
+                                          : forecast_.final_batch(run_.allowance()))
                     : std::nullopt;
     }
     if (!adopted() || is_sparse() || !view_.has_census()) return std::nullopt;
     const bool futile = plan->layout == Layout::ladder
                             ? !run_.has_strays() || plan->cost() > run_.allowance() / 2
                             : plan->cost() > tuning::last_batch * run_.budget();
-    return futile ? lead_with(next_batch()) : std::nullopt;
+    return futile ? lead_with(forecast_.next_batch()) : std::nullopt;
   }
 
   /// However a run ends, its modes are the best fit to all its samples.
@@ -144,19 +147,17 @@ class Grower {
     if (!success &&
         (empty || (validation.power() > run_.sampler.variance() && misleads(validation))))
       validation = regrowth_.keep_mean();
-    regrowth_.adopt(optimism(validation));
+    regrowth_.adopt(forecast_.optimism(validation));
     run_.validation = validation;
     run_.reweigh();
   }
 
  private:
-  /// Where the run's modes have come from: rounds, growth, or the lattice of the whole band.
-  enum class Source : std::uint8_t { rounds, growth, band };
   /// What the next scattered points are for: nothing, a trial, its test, or the fit that leads.
   enum class Purpose : std::uint8_t { none, trial, test, lead };
 
-  [[nodiscard]] bool adopted() const { return source_ == Source::growth; }
-  [[nodiscard]] bool solved() const { return source_ == Source::band; }
+  [[nodiscard]] bool adopted() const { return regrowth_.adopted(); }
+  [[nodiscard]] bool solved() const { return regrowth_.solved(); }
   [[nodiscard]] bool leading() const { return purpose_ == Purpose::lead; }
   void set_leading(bool leads) { purpose_ = leads ? Purpose::lead : Purpose::none; }
 
@@ -189,7 +190,7 @@ class Grower {
 
   /// The rows of a round differ on few axes, and so make a poor design for growth.
   [[nodiscard]] bool suits() const {
-    return samples_in(Layout::ladder) <= (adopted() ? 0.75 : 0.5) * run_.spent();
+    return run_.store.samples_in(Layout::ladder) <= (adopted() ? 0.75 : 0.5) * run_.spent();
   }
 
   /// Whether a census has shown the floor under what is left, so that rounds can finish.
@@ -198,11 +199,6 @@ class Grower {
     return view_.has_census() && view_.resolved && !view_.presumed && known;
   }
 
-  [[nodiscard]] double samples_in(Layout layout) const {
-    double count = 0;
-    for (const Round* round : run_.store.all(layout)) count += as_real(round->count());
-    return count;
-  }
   [[nodiscard]] double scattered() const { return run_.survey.scattered; }
   [[nodiscard]] bool mostly_scattered() const { return scattered() > 0.4 * run_.spent(); }
 
@@ -212,18 +208,13 @@ class Grower {
   /// Where growth has shown promise, it gets half as many points as the rounds, and gets them
   /// first.
   std::optional<RoundPlan> explore(double round_cost) {
-    const double owed = (round_cost + samples_in(Layout::ladder)) / 2 - scattered();
+    const double owed = (round_cost + run_.store.samples_in(Layout::ladder)) / 2 - scattered();
     const double batch = std::min(owed, std::max(scattered(), run_.spent() / 2));
     if (batch < std::max(tuning::least_batch, scattered() / 4) || !fits(batch) ||
         effort().nanoseconds < 0 || batch + round_cost > run_.allowance())
       return std::nullopt;
     purpose_ = Purpose::trial;
     return scatter(batch);
-  }
-
-  [[nodiscard]] double optimism(const Validation& validation) const {
-    if (validation.count() == 0) return optimism_;
-    return std::clamp(validation.power() / regrowth_.error(), 1.0, tuning::most_optimism);
   }
 
   /// Of a fit that has not beaten the mean in a test. A few tests can do it wrong, but so can its
@@ -258,7 +249,7 @@ class Grower {
         lead > (adopted() ? 0 : 2 * tuning::confirmation) || (adopted() && !spared) ||
         (first && mostly_scattered() && regrowth_.evidence() > 4 * tuning::evidence);
     if (convincing) {
-      take_up(!adopted() || gains() || regrowth_.exact());
+      take_up(!adopted() || forecast_.gains() || regrowth_.exact());
       return true;
     }
     const bool plausible = first && lead >= 0 && regrowth_.evidence() > tuning::evidence;
@@ -276,58 +267,45 @@ class Grower {
     if (run_.allowance() < 1 && !behind) return false;  // the conclusion does that
     const bool predicted =
         run_.validation.power() < (1 - standard::least_explained) * run_.sampler.variance();
-    if (adopted()) optimism_ = optimism(run_.validation);
-    if (solved()) last_error_ = run_.validation.power();
-    tested_ = std::min(infinity, run_.validation.power());
+    forecast_.note_test();
     Round* last = run_.fit.held_out;
     Effort work = effort();
     work.hasty =
         !approximates(run_.options) && run_.allowance() > 1.5 * tuning::last_batch * run_.budget();
     if (!regrowth_.grow(work, behind ? last : nullptr)) return false;
     tried_ = run_.spent();
-    run_.earlier_worst =
-        regrowth_.exact()
-            ? 0
-            : run_.validation.worst() * std::min(1.0, regrowth_.error_in_band() / last_error_);
+    run_.earlier_worst = forecast_.worst_error();
     const bool explains =
         predicted ? regrowth_.evidence() > tuning::evidence : !misleads(run_.validation);
     if (!predicted && !explains && run_.allowance() >= standard::shortest_run) {
       regrowth_.retract();
-      source_ = Source::rounds;
+      regrowth_.source = Source::rounds;
       set_leading(eager_ = false);
       run_.reassess();
       return true;
     }
     // The errors of a small fit fall in leaps, and the rest of a small budget buys no round.
     const bool rough = regrowth_.error() > run_.sampler.variance() / 100;
-    const bool early = (predicted && (rough || shortfall() < tuning::distant) &&
+    const bool early = (predicted && (rough || forecast_.shortfall() < tuning::distant) &&
                         run_.spent() < tuning::small_budget / 2) ||
                        run_.allowance() < standard::shortest_run;
-    take_up((gains() && explains) || behind || regrowth_.exact() || early);
+    take_up((forecast_.gains() && explains) || behind || regrowth_.exact() || early);
     if (behind) run_.hold_out(*last);
     return true;
   }
 
-  /// Whether the error falls with the points at a rate that rounds would not match.
-  bool gains() {
-    const double growth = std::log(regrowth_.points() / last_points_);
-    slope_ = std::log(last_error_ / regrowth_.error_in_band()) / std::max(growth, 0.1);
-    // The error of a fit that is about to meet the goal matters more than its trend.
-    return slope_ > tuning::least_slope || shortfall() < tuning::margin;
-  }
-
   void take_up(bool leads) {
-    regrowth_.adopt(optimism_);
-    source_ = Source::growth;
-    last_error_ = regrowth_.error_in_band();
-    last_points_ = regrowth_.points();
+    regrowth_.adopt(forecast_.optimism());
+    regrowth_.source = Source::growth;
+    forecast_.note_fit();
     if (run_.fit.held_out == nullptr) run_.validation = {};
     run_.reassess();
     known_modes_ = view_.varying;
-    eager_ = (leads || run_.options.max_samples) && !needs_a_census();
+    eager_ = (leads || run_.options.max_samples) && !forecast_.needs_a_census();
     // An error that falls slowly may be that of modes which have no neighbours.
-    const bool suspect = slope_ < 1 && regrowth_.points() > 2 * checked_ && !regrowth_.exact() &&
-                         shortfall() > tuning::distant && run_.allowance() > standard::shortest_run;
+    const bool suspect = forecast_.is_slow() && regrowth_.points() > 2 * checked_ &&
+                         !regrowth_.exact() && forecast_.shortfall() > tuning::distant &&
+                         run_.allowance() > standard::shortest_run;
     set_leading(leads && eager_ && !suspect);
   }
 
@@ -344,7 +322,7 @@ class Grower {
     run_.fit.held_out = nullptr;
     run_.validation = {};
     run_.reweigh();
-    source_ = Source::band;
+    regrowth_.source = Source::band;
     regrowth_.reseed = true;
     // Noise is for a census to judge, if there is room for one.
     set_leading(run_.survey.kind != NoiseKind::random ||
@@ -352,76 +330,11 @@ class Grower {
     tried_ = run_.spent();
   }
 
-  /// Whether only a census can tell the rest: that it is noise, or that it has no mode large
-  /// enough.
-  [[nodiscard]] bool needs_a_census() const {
-    const Options& goal = run_.options;
-    const double error = optimism_ * regrowth_.error();
-    if (regrowth_.exact()) return false;
-    if (run_.survey.kind == NoiseKind::random && error < 2 * square(run_.survey.sigma) &&
-        !regrowth_.has_doubts() && !approximates(goal))
-      return true;
-    std::vector<size_t> ranked = view_.inside;
-    run_.fit.modes().sort_by_magnitude(ranked);
-    double smallest = goal.min_amplitude.value_or(0);
-    if (ranked.size() > run_.seen.sparsity()) {
-      const double cutoff =
-          std::abs(run_.fit.modes()[ranked[run_.seen.sparsity() - 1]].coefficient);
-      smallest = std::max(smallest, cutoff);
-    }
-    return error < square(standard::ranking * smallest) * regrowth_.points();
-  }
-
   /// Under a budget and no other goal, a spectrum that goes on below the noise is worth following.
   [[nodiscard]] bool wants_more(const Ending& ending) const {
     const Options& goal = run_.options;
     return ending.status == Status::converged && goal.max_samples && adopted() && !view_.exact() &&
            regrowth_.has_doubts() && !approximates(goal) && !goal.min_amplitude && !goal.sparsity;
-  }
-
-  /// The probes that find a jump across the period are of no use to a fit, or to one that is done.
-  [[nodiscard]] bool survey_is_due() const {
-    // A jump leaves a spectrum that decays slowly.
-    const double wait =
-        slope_ < tuning::slope_of_a_jump ? standard::shortest_run / 2 : tuning::small_budget;
-    return run_.spent() > wait && run_.budget() > tuning::small_budget &&
-           shortfall() > tuning::distant && !regrowth_.exact() && !solved();
-  }
-
-  /// The error that the next test should show, over the one that tol or r2 allows.
-  [[nodiscard]] double shortfall() const {
-    if (!approximates(run_.options) || !adopted()) return infinity;
-    const double outside = regrowth_.error_in_band() - regrowth_.error();
-    const double error =
-        std::min(optimism_ * regrowth_.error(), view_.has_census() ? view_.census.total : tested_);
-    return (tuning::bound * error + outside) /
-           allowed_power(run_.options, run_.sampler.power(), run_.sampler.variance());
-  }
-
-  [[nodiscard]] double next_batch() const {
-    const double spent = run_.spent();
-    double batch = (run_.options.max_samples && !approximates(run_.options) ? 1 : 0.5) * spent;
-    const double test = 1.1 * spent * standard::held_out_share / (1 - standard::held_out_share);
-    if ((solved() && run_.survey.kind != NoiseKind::random) || regrowth_.exact()) {
-      batch = std::max(
-          {exact_evidence(run_.seen, view_) - spent, 1.1 * exact_tests(run_.seen, view_), test});
-    } else if (adopted() && shortfall() < tuning::margin) {
-      batch = std::max(standard::held_out, test);
-    } else if (adopted()) {
-      const double needed = std::pow(shortfall(), 1 / std::max(slope_, 1.0)) - 1;
-      batch = std::min(batch, std::max(needed, 0.15) * spent);
-    }
-    return final_batch(std::max(batch, tuning::least_batch));
-  }
-
-  /// A budget's last batch tells the error, so it is small, and leaves the fit before it large.
-  [[nodiscard]] double final_batch(double batch) const {
-    const double room = run_.allowance();
-    const double last = std::ceil(tuning::last_batch * run_.budget());
-    if (solved() || regrowth_.exact() || (adopted() && shortfall() < tuning::margin))
-      return std::min(batch, room);
-    if (room < 1.5 * last) return room;
-    return batch > 0.7 * (room - last) ? room - last : batch;
   }
 
   std::optional<RoundPlan> lead_with(double batch) {
@@ -457,18 +370,13 @@ class Grower {
   Recovery& run_;
   const Assessment& view_;
   Regrowth regrowth_;
-  Source source_ = Source::rounds;
+  Forecast forecast_;
   Purpose purpose_ = Purpose::none;
   bool eager_ = false;      // growth is worth more samples, unless a census shows strays
   bool outright_ = false;   // the whole band has been asked for
   double tried_ = 0;        // the samples at the last fit...
   size_t known_modes_ = 0;  // ...and the modes after it
   double checked_ = tuning::least_batch;  // the points when a census last looked for strays
-  double last_error_ = infinity;
-  double last_points_ = 1;
-  double tested_ = infinity;  // the squared error in the last test
-  double slope_ = 1;          // of the log error against the log of the points
-  double optimism_ = 1.3;     // the squared error at fresh points over the fit's own estimate
 };
 
 }  // namespace msfft::detail

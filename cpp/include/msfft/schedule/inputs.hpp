@@ -82,7 +82,7 @@ class InputsRun {
 
   /// A few points come twice, to tell whether f has noise, and more if it has.
   Design draw(double count) {
-    Random random(options_.seed + (shares_.size() + 1) * 0x9E3779B97F4A7C15U);
+    Random random = Random::stream(options_.seed, shares_.size());
     double pairs = noisy_ ? std::clamp(standard::close_pairs / 2 - pairs_, 0.0, count / 8) : 0;
     if (spent() == 0) pairs = std::min(2.0, count / standard::samples_for_a_pair);
     const auto repeated = static_cast<size_t>(pairs);
@@ -127,7 +127,7 @@ class InputsRun {
       if (failed == spent() ||
           (failed > standard::most_failed * spent() && spent() >= standard::pairs))
         return wording::mostly_failed();
-      if (largest > 0 && largest < 1 / largest_value) return wording::too_small();
+      if (is_tiny(largest)) return wording::too_small();
     }
     return std::nullopt;
   }

@@ -65,7 +65,7 @@ class Loop {
   Step next_step(bool moot) {
     run_.team.poll();
     const auto request = static_cast<std::uint64_t>(run_.store.rounds().size()) + skipped_;
-    run_.random = Random(run_.options.seed + (request + 1) * 0x9E3779B97F4A7C15U);
+    run_.random = Random::stream(run_.options.seed, request);
     Verdict verdict = judge();
     for (; !moot && grower_.advance(verdict); verdict = judge()) method_.start_over();
     if (auto plan = moot ? std::nullopt : grower_.offer(verdict)) return *plan;
@@ -140,9 +140,8 @@ class Loop {
       return result;
     }
     auto [spectrum, between] = mean_spectrum(wholes, run_.fit.modes());
-    double passes = 0;
-    for (const Round* round : wholes) passes += as_real(round->rows());
-    return result_of_table(run_.seen, Table(run_.band, spectrum.data()), passes, between);
+    return result_of_table(run_.seen, Table(run_.band, spectrum.data()), run_.store.passes(),
+                           between);
   }
 
   /// An array is its own store, so it is transformed where it was read to.

@@ -148,9 +148,7 @@ class Regression {
 
  private:
   [[nodiscard]] double weight(size_t i) const { return data_.copies[i] * data_.shares[i]; }
-  [[nodiscard]] size_t sparsity() const {
-    return static_cast<size_t>(options_.sparsity.value_or(std::numeric_limits<Int>::max()));
-  }
+  [[nodiscard]] size_t sparsity() const { return limit_of(options_.sparsity); }
   /// Given points may lie anywhere, so the modes that `sparsity` leaves are fitted again. At drawn
   /// ones they are orthogonal to the others, which are simply left out of the result.
   [[nodiscard]] bool refits() const { return problem_.runs.shares == nullptr; }

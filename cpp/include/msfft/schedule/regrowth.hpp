@@ -13,11 +13,18 @@
 
 namespace msfft::detail {
 
+/// Where a run's modes have come from: rounds, growth, or the lattice of the whole band.
+enum class Source : std::uint8_t { rounds, growth, band };
+
 class Regrowth {
  public:
   explicit Regrowth(Recovery& run) : run_(run), data_(run.band.dim()) {}
 
-  bool reseed = false;  ///< The run's modes have come from elsewhere.
+  Source source = Source::rounds;
+  bool reseed = false;  ///< The run's modes have come from elsewhere since the last fit.
+
+  [[nodiscard]] bool adopted() const { return source == Source::growth; }
+  [[nodiscard]] bool solved() const { return source == Source::band; }
 
   /// The distinct points of the last fit.
   [[nodiscard]] double points() const { return as_real(data_.size()); }

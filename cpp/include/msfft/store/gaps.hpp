@@ -63,7 +63,7 @@ inline std::vector<double> bin_powers(const Round& round) {
 
 inline double total_power(const Round& round) {
   const std::vector<double> powers = bin_powers(round);
-  return sum_and_largest(powers.data(), powers.size()).first;
+  return sum_and_largest(powers).first;
 }
 
 /// Gaps that hold far more than the other cells were filled for other modes. Their own errors would

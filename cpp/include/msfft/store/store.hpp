@@ -52,6 +52,19 @@ class Store {
     return found;
   }
 
+  [[nodiscard]] double samples_in(Layout layout) const {
+    double count = 0;
+    for (const Round* round : all(layout)) count += as_real(round->count());
+    return count;
+  }
+
+  /// Over the whole grid.
+  [[nodiscard]] double passes() const {
+    double count = 0;
+    for (const Round* round : all(Layout::whole)) count += as_real(round->rows());
+    return count;
+  }
+
   /// The largest census but this one; null if there is none.
   [[nodiscard]] Round* other_census(const Round* current) const {
     Round* best = nullptr;
