@@ -31,6 +31,14 @@ class Counted:
         return sum(map(len, self.batches))
 
 
+def cubic(x):
+    return 2 + x[:, 0] ** 3 - x[:, 0] * x[:, 1]
+
+
+def never(x):
+    pytest.fail("the oracle was called")
+
+
 def planted_sum(dim=6, bandwidth=9, sparsity=12, rng=0):
     """Return planted modes, and their direct sum in NumPy."""
     truth = random_signal(dim, bandwidth, sparsity, rng=rng)

@@ -6,14 +6,10 @@ import numpy as np
 import pytest
 
 import msfft
-from helpers import Counted, fail, planted_sum, python_command, run
+from helpers import Counted, fail, never, planted_sum, python_command, run
 from msfft.testing import random_signal
 
 pytestmark = pytest.mark.quick
-
-
-def never(x):
-    pytest.fail("the oracle was called")
 
 
 @pytest.mark.parametrize(
