@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ._arguments import wrong_type
 from ._native import core
+from ._tables import as_array
 
 Values: TypeAlias = NDArray[np.complex128]
 
@@ -82,14 +83,7 @@ class Oracle:
 def _numbers(returned: Any, source: str) -> NDArray[Any]:
     if isinstance(returned, tuple | list) and any(map(np.ma.isMaskedArray, returned)):
         returned = [_numbers(entry, source) for entry in returned]
-    if np.ma.is_masked(returned):
-        returned = np.where(returned.mask, np.nan, returned.data)
-    try:
-        values = np.asarray(returned)
-    except ValueError:
-        raise ValueError(
-            f"{source} must return one number for each point, got {reprlib.repr(returned)}"
-        ) from None
+    values = as_array(returned, f"{source} must return one number for each point")
     if values.dtype == object and all(isinstance(v, numbers.Number) for v in values.flat):
         return values.astype(np.complex128)
     if values.dtype.kind not in "biufc":

@@ -13,16 +13,19 @@ from numpy.typing import NDArray
 from ._arguments import wrong_type
 
 
-def as_numbers(name: str, given: Any, kinds: str = "biufc") -> NDArray[Any]:
-    """Return numbers as an array, with NaN for those that are masked or missing."""
+def as_array(given: Any, demand: str) -> NDArray[Any]:
+    """Return an array with NaN where it is masked. `demand` is the error for ragged rows."""
     if np.ma.is_masked(given):
         given = np.where(given.mask, np.nan, given.data)
     try:
-        array = np.asarray(given)
+        return np.asarray(given)
     except ValueError:
-        raise ValueError(
-            f"{name} must have rows of one length, got {reprlib.repr(given)}"
-        ) from None
+        raise ValueError(f"{demand}, got {reprlib.repr(given)}") from None
+
+
+def as_numbers(name: str, given: Any, kinds: str = "biufc") -> NDArray[Any]:
+    """Return numbers as an array, with NaN for those that are masked or missing."""
+    array = as_array(given, f"{name} must have rows of one length")
     if array.dtype == object and array.ndim:  # as a DataFrame with columns of several types gives
         entries = [np.nan if _is_missing(entry) else entry for entry in array.flat]
         for entry in entries:

@@ -68,6 +68,10 @@ def mixed_widths(seed):
     return random_signal(60, [1, 2, 3, 20, 1000, 2**16] * 10, 128, noise=0.5, rng=seed)
 
 
+def two_dozen(seed):
+    return random_signal(100, 20, 24, noise=0.5, rng=seed)
+
+
 def of_shape(shape):
     def make(seed):
         rng = np.random.default_rng(seed)
@@ -77,7 +81,9 @@ def of_shape(shape):
     return pytest.param(make, id=shape)
 
 
-@pytest.mark.parametrize("make", [real_valued, spread, mixed_widths, *map(of_shape, SHAPES)])
+@pytest.mark.parametrize(
+    "make", [real_valued, spread, mixed_widths, two_dozen, *map(of_shape, SHAPES)]
+)
 def test_it_takes_fewer_samples_than_peeling(make):
     assert mean_samples(make, 3) < mean_samples(make, 3, cost=0)
 
