@@ -25,6 +25,8 @@ struct Court {
   Int odd_sample = -1;
   bool repeats = false;
   Point odd_point;
+  double noise = 0;
+  Random random{1};
   Recovery run;
 
   explicit Court(std::optional<double> tol = std::nullopt)
@@ -37,6 +39,7 @@ struct Court {
       const bool first = run.sampler.count() + static_cast<Int>(i) == odd_sample;
       if (first) odd_point = point_at(design, i);
       values[i] = exact[i] + (first || (repeats && point_at(design, i) == odd_point) ? 3.0 : 0.0);
+      values[i] += std::polar(noise, uniform(random, 0, 2 * pi));
     }
   }
 
@@ -97,6 +100,26 @@ TEST_CASE("A missing mode is asked for, unless tol can do without it") {
     court.census(2003);
     CHECK((court.verdict().need == Need::modes) == (tol < 0.22));
     CHECK(court.converges() == (tol > 0.22));
+  }
+}
+
+TEST_CASE("A grown mode that may not be there is no part of a success, whatever the noise") {
+  for (const size_t known : {2U, 3U}) {
+    Court court;
+    court.noise = 0.1;
+    court.verdict();
+    court.know(known);
+    Modes& modes = court.run.fit.modes();
+    const size_t ghost = modes.insert(modes.prepare({3, 3, 3}));
+    court.run.fit.apply({{ghost, 0.002}});
+    modes[ghost].variance = square(0.002);
+    modes[ghost].grown = true;
+    court.noise = 0.2;  // as if the survey had missed its tails
+    court.census(8009);
+    const Assessment& view = court.run.view;
+    REQUIRE_FALSE(view.resolved);
+    CHECK(view.quiet() == (known == 3));
+    CHECK(std::count(view.inside.begin(), view.inside.end(), ghost) == (view.quiet() ? 0 : 1));
   }
 }
 

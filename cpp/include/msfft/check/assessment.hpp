@@ -165,10 +165,13 @@ inline bool seconds_constant(const Census& census, const Mode& constant, bool la
 }
 
 /// The census vouches only for `large` modes; a small one needs two rounds behind it. Where only
-/// the error counts, a mode that growth has shrunk helps even if it may not be there.
+/// the error counts, a mode that growth has shrunk helps even if it may not be there. A census
+/// without a peak worth finding can end the run, whose modes then claim to be those of f.
 inline bool is_worth_returning(const Mode& mode, bool significant, bool large, const Options& goal,
                                const Assessment& view) {
-  const bool welcome = !goal.min_amplitude && !goal.paper && (!view.resolved || approximates(goal));
+  const bool finished =
+      view.resolved || (view.has_census() && view.census.largest <= view.amplitude / 2);
+  const bool welcome = !goal.min_amplitude && !goal.paper && (!finished || approximates(goal));
   if (mode.grown && (welcome || (goal.max_samples && !goal.min_amplitude))) return true;
   return significant && (large || (welcome && mode.support > square(standard::deviations)));
 }
