@@ -183,6 +183,7 @@ def test_the_test_signal_checks_its_arguments():
         random_signal(2, 3, 1, noise=-1)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("limit", ["RLIMIT_AS", "RLIMIT_DATA"])
 def test_a_limit_on_the_memory_of_the_process_is_respected(limit):
     code = """

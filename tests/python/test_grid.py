@@ -6,10 +6,10 @@ from helpers import Counted
 from msfft.testing import random_signal
 from problems import direct_sum, is_exact, low_order_support, phases, planted
 
-pytestmark = pytest.mark.portable
+pytestmark = pytest.mark.quick
 
 
-@pytest.mark.quick
+@pytest.mark.heavy
 @pytest.mark.parametrize("noise", [0, 0.3])
 @pytest.mark.parametrize(
     "bandwidth",
@@ -35,7 +35,6 @@ def test_any_alphabet_is_sampled_at_integer_points_only(bandwidth, noise):
     assert ((x >= 0) & (x < bandwidth)).all()
 
 
-@pytest.mark.quick
 def test_a_boolean_function_one_point_at_a_time():
     def f(x):
         majority = 1 if x[3] + x[17] + x[40] < 2 else -1
@@ -50,13 +49,13 @@ def test_a_boolean_function_one_point_at_a_time():
     np.testing.assert_allclose(result(x), [f(point) for point in x], atol=1e-12)
 
 
-@pytest.mark.quick
 def test_an_integer_point_stands_for_its_share_of_the_bandwidth():
     truth = random_signal(8, 7, 10, rng=0)
     f = direct_sum(truth.frequencies, truth.coefficients)
     assert is_exact(msfft.recover(lambda x: f(x / 7), 8, 7, grid=True, rng=0), truth)
 
 
+@pytest.mark.heavy
 def test_samples():
     for seed in range(3):
         f = random_signal(100, 20, 256, noise=0.512, rng=seed)
@@ -65,6 +64,7 @@ def test_samples():
         assert result.nfev <= 60_000
 
 
+@pytest.mark.heavy
 def test_a_thousand_binary_variables_of_low_order():
     rng = np.random.default_rng(0)
     w = low_order_support(rng, 1000, 2, 100, 3)
@@ -74,7 +74,6 @@ def test_a_thousand_binary_variables_of_low_order():
     assert result.nfev < problem.solve(0, grid=True).nfev / 5
 
 
-@pytest.mark.quick
 def test_a_small_grid_is_transformed_whole():
     table = np.random.default_rng(0).normal(size=(3, 4, 5))
     result = msfft.recover(lambda x: table[tuple(x.T)], 3, table.shape, grid=True, rng=0)

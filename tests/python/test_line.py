@@ -8,7 +8,7 @@ from helpers import Counted, assert_identical, fail
 from msfft.testing import Signal, random_signal
 from problems import SHAPES, conjugate_pairs, is_exact, phases, structured_support
 
-pytestmark = pytest.mark.portable
+pytestmark = [pytest.mark.quick, pytest.mark.heavy]
 
 
 def solve(f, seed=0, **options):

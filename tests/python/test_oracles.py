@@ -58,6 +58,7 @@ def test_forms_of_the_answer(convert):
     assert is_exact(msfft.recover(lambda x: convert(f(x)), 6, 9, rng=0), truth)
 
 
+@pytest.mark.heavy
 def test_points_lie_within_the_period_and_come_in_bounded_batches():
     signal = random_signal(1000, 20, 64, noise=0.5, rng=0)
     sizes = []

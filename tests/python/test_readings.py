@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import msfft
 
-pytestmark = pytest.mark.quick
+pytestmark = [pytest.mark.quick, pytest.mark.heavy]
 
 
 @pytest.fixture(scope="module")
