@@ -1,6 +1,6 @@
-"""The runs behind fixtures/released/. As a script, it writes them with the installed msfft.
+"""The runs behind fixtures/<release>/, whose files must stay as that release wrote them.
 
-The files in the repository come from commit e8b6b51, and must stay as they are.
+`released_runs.py RELEASE DIRECTORY` writes them with the installed msfft.
 """
 
 import multiprocessing
@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 import msfft
 from msfft.testing import Signal, random_signal
@@ -33,8 +34,26 @@ def with_new_noise(dim, bandwidth, count, noise):
     )
 
 
+def simulator(x):
+    return np.exp(x[:, 0] * x[:, 1] / 4) + np.sin(x[:, 2]) * np.cos(2 * np.pi * x[:, 3])
+
+
+def rules(z):
+    return z[:, :3].all(axis=1) - 2.0 * z[:, 7] * z[:, 19] + z[:, 11]
+
+
+def two_signals(x):
+    return np.stack([random_signal(8, 9, 10, rng=k)(x) for k in range(2)], axis=-1)
+
+
+def two_polynomials(x):
+    return np.stack([x[:, 0] * x[:, 1] ** 2, 3 - x[:, 2] ** 3 + x[:, 0]], axis=-1)
+
+
+INPUTS = [(1, 2), stats.norm(0, 0.5), stats.gamma(9, scale=0.1), None]
+
 # For each run: its function for a seed of the noise, dim, bandwidth and options.
-RUNS = {
+FIRST = {
     "noisy": (with_new_noise(12, 20, 30, 0.3), 12, 20, {}),
     "compressible": (lambda _: smooth, 5, 15, {"tol": 0.01}),
     "grid": (with_new_noise(14, 6, 25, 0.1), 14, 6, {"grid": True}),
@@ -48,6 +67,18 @@ RUNS = {
         {"method": "paper", "sparsity": 12, "noise": 0.1},
     ),
 }
+SECOND = {
+    "inputs": (lambda _: simulator, 4, 15, {"inputs": INPUTS, "tol": 0.003}),
+    "inputs-outputs": (lambda _: two_polynomials, 3, 8, {"inputs": INPUTS[:3], "outputs": 2}),
+    "outputs": (lambda _: two_signals, 8, 9, {"outputs": 2}),
+    "regression": (lambda _: smooth, 5, 15, {"tol": 0.003}),
+    "regression-grid": (lambda _: rules, 20, 2, {"grid": True}),
+    "whole-band": (with_new_noise(2, 11, 121, 0), 2, 11, {"cost": 1, "max_samples": 400}),
+    "cached-grid": (with_new_noise(3, 12, 60, 0), 3, 12, {"grid": True, "cost": 1}),
+    "joint": (with_new_noise(20, 20, 48, 0.3), 20, 20, {"cost": 1}),
+}
+RELEASES = {"e8b6b51": FIRST, "456879a": SECOND}
+RUNS = FIRST | SECOND
 
 
 def write(path, name, seed, kill_after=np.inf):
@@ -62,22 +93,19 @@ def write(path, name, seed, kill_after=np.inf):
 
     # Short batches, so that a kill leaves part of a request behind.
     msfft._oracle._MAX_POINTS = 64
-    return msfft.recover(f, dim, bandwidth, rng=seed, checkpoint=path, **options).nfev
+    return msfft.recover(f, dim, bandwidth, rng=seed, checkpoint=path, **options)
 
 
-def write_all(directory, seed=0):
-    for name in RUNS:
-        nfev = write(directory / f"{name}-finished.db", name, seed)
-        arguments = (
-            directory / f"{name}-killed.db",
-            name,
-            seed,
-            0.7 * nfev if nfev < 300 else nfev / 3,
-        )
+def write_all(release, directory, seed=0):
+    for name in RELEASES[release]:
+        result = write(directory / f"{name}-finished.db", name, seed)
+        result.save(directory / f"{name}.npz")
+        share = 0.7 if result.nfev < 300 or name == "joint" else 1 / 3
+        arguments = directory / f"{name}-killed.db", name, seed, share * result.nfev
         victim = multiprocessing.get_context("fork").Process(target=write, args=arguments)
         victim.start()
         victim.join()
 
 
 if __name__ == "__main__":
-    write_all(Path(sys.argv[1]))
+    write_all(sys.argv[1], Path(sys.argv[2]))

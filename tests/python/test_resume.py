@@ -12,7 +12,7 @@ from functions import poisson_product
 from helpers import FIXTURES, Counted, assert_identical, fail, planted_sum, scrambled
 from msfft.testing import Signal, random_signal
 from problems import is_exact
-from released_runs import RUNS
+from released_runs import RELEASES, RUNS
 
 SPOT_CHECKS = 12
 
@@ -26,26 +26,48 @@ def stored(path):
     return len(msfft.load_samples(path)[1])
 
 
+def assert_right(result, f, name):
+    _, dim, bandwidth, options = RUNS[name]
+    if isinstance(f, Signal):
+        assert is_exact(result, f)
+        return
+    x = np.random.default_rng(0).random((5000, dim))
+    for j, law in enumerate(options.get("inputs", [])):
+        if law is not None:
+            x[:, j] = (
+                np.interp(x[:, j], (0, 1), law) if isinstance(law, tuple) else law.ppf(x[:, j])
+            )
+    x = (x * bandwidth).astype(int) if options.get("grid") else x
+    assert np.linalg.norm(result(x) - f(x)) < options.get("tol", 1e-9) * np.linalg.norm(f(x))
+
+
 @pytest.mark.parametrize("state", ["finished", "killed"])
-@pytest.mark.parametrize("name", RUNS)
-def test_a_released_checkpoint_resumes_with_all_its_samples(name, state, tmp_path):
-    for file in (FIXTURES / "released").glob(f"{name}-{state}.db*"):
+@pytest.mark.parametrize(("release", "name"), [(r, n) for r in RELEASES for n in RELEASES[r]])
+def test_a_released_checkpoint_resumes_with_all_its_samples(release, name, state, tmp_path):
+    for file in (FIXTURES / release).glob(f"{name}-{state}.db*"):
         shutil.copy(file, tmp_path)
     path, (make, dim, bandwidth, options) = tmp_path / f"{name}-{state}.db", RUNS[name]
     before, f = stored(path), Counted(make(1))
     result = msfft.recover(f, dim, bandwidth, checkpoint=path, **options)
-    assert result.status == "converged"
+    assert {own.status for own in (result if "outputs" in options else [result])} == {"converged"}
     assert result.nfev == stored(path) == before + f.count - SPOT_CHECKS
-    if "tol" in options:
-        x = np.random.default_rng(0).random((5000, dim))
-        assert np.linalg.norm(result(x) - f.f(x)) < options["tol"] * np.linalg.norm(f.f(x))
-    else:
-        assert is_exact(result, f.f)
+    assert_right(result, f.f, name)
     if state == "finished":
         assert f.count <= max(500, before / 10)
     else:  # its rounds were read, or the rest would cost as much as a whole run
-        whole = stored(shutil.copy(FIXTURES / "released" / f"{name}-finished.db", tmp_path))
+        whole = stored(shutil.copy(FIXTURES / release / f"{name}-finished.db", tmp_path))
         assert result.nfev - before < whole
+
+
+@pytest.mark.parametrize("name", RELEASES["456879a"])
+def test_a_released_result_opens_whole(name):
+    path = FIXTURES / "456879a" / f"{name}.npz"
+    result = msfft.load(path)
+    assert_right(result, RUNS[name][0](0), name)
+    with np.load(path) as members:
+        for k, own in enumerate(result if members["outputs"] else [result]):
+            prefix = f"{k}/" if members["outputs"] else ""
+            np.testing.assert_equal(vars(own), {key: members[prefix + key] for key in vars(own)})
 
 
 def test_the_wider_bandwidth_that_a_message_advises_uses_all_samples(path):
