@@ -13,7 +13,17 @@ function(msfft_add_module name)
   install(TARGETS ${name} LIBRARY DESTINATION .)
 endfunction()
 
-msfft_add_module(_core_portable)
+# Of what -O3 adds to -O2, the loop optimisations make the engine faster. The rest, mostly inlining,
+# only makes it slower to compile.
+set(fast $<$<CONFIG:Release>:-O2>)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  list(APPEND fast -ftree-vectorize -fvect-cost-model=dynamic -fpeel-loops)
+endif()
+
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  msfft_add_module(_core_avx2 -mavx2 -mfma)
+  msfft_add_module(_core_avx2 ${fast} -mavx2 -mfma)
+  # Only processors without AVX2 use this one, so a short install counts for more than its speed.
+  msfft_add_module(_core_portable $<$<CONFIG:Release>:-O1>)
+else()
+  msfft_add_module(_core_portable ${fast})
 endif()

@@ -1,9 +1,11 @@
 // Planted modes, and their sum written out.
 #pragma once
 
+#include <doctest/doctest.h>
+
 #include <map>
-#include <msfft/band.hpp>
-#include <msfft/sample/design.hpp>
+#include <msfft/core/band.hpp>
+#include <msfft/core/design.hpp>
 #include <vector>
 
 namespace tests {
@@ -63,6 +65,17 @@ inline std::vector<Complex> values_at(const Planted& modes, const msfft::Design&
     values[i] = direct_sum(modes, x.data());
   }
   return values;
+}
+
+inline void check_exact(const msfft::Result& result, const Planted& modes, double tolerance) {
+  REQUIRE(result.status == msfft::Status::converged);
+  REQUIRE(result.size() == modes.size());
+  for (size_t i = 0; i < result.size(); ++i) {
+    const Int* w = &result.frequencies[i * result.dim];
+    const auto planted = modes.find({w, w + result.dim});
+    REQUIRE(planted != modes.end());
+    CHECK(std::abs(result.coefficients[i] - planted->second) < tolerance);
+  }
 }
 
 }  // namespace tests

@@ -1,7 +1,7 @@
 #include <doctest/doctest.h>
 
-#include <msfft/code/syndrome.hpp>
-#include <msfft/code/unwrapping.hpp>
+#include <msfft/lattice/code/syndrome.hpp>
+#include <msfft/lattice/code/unwrapping.hpp>
 
 #include "planted.hpp"
 
@@ -98,7 +98,7 @@ TEST_CASE("Unwrapping and its inverse, for any band, at the corners too") {
   }
 }
 
-TEST_CASE("Syndromes spell every frequency of low order") {
+TEST_CASE("Syndromes encode every frequency of low order") {
   Random random(5);
   for (int trial = 0; trial < 300; ++trial) {
     std::vector<Int> widths(1 + random.index(200), 2 + random.below(24));

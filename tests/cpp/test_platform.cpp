@@ -1,7 +1,7 @@
 #include <doctest/doctest.h>
 
 #include <filesystem>
-#include <msfft/support/memory.hpp>
+#include <msfft/core/memory.hpp>
 
 #include "planted.hpp"
 

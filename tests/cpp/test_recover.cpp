@@ -19,17 +19,6 @@ Options options_for(std::vector<Int> bandwidth) {
   return options;
 }
 
-void check_exact(const Result& result, const Planted& modes, double tolerance) {
-  REQUIRE(result.status == Status::converged);
-  REQUIRE(result.size() == modes.size());
-  for (size_t i = 0; i < result.size(); ++i) {
-    const Int* w = &result.frequencies[i * result.dim];
-    const auto planted = modes.find({w, w + result.dim});
-    REQUIRE(planted != modes.end());
-    CHECK(std::abs(result.coefficients[i] - planted->second) < tolerance);
-  }
-}
-
 }  // namespace
 
 TEST_CASE("Both methods recover planted modes, and count every call") {

@@ -1,8 +1,8 @@
 #include <doctest/doctest.h>
 
-#include <msfft/sample/grid_hash.hpp>
-#include <msfft/solve/vote.hpp>
-#include <msfft/store/round.hpp>
+#include <msfft/lattice/hash/grid_hash.hpp>
+#include <msfft/lattice/paper.hpp>
+#include <msfft/lattice/store/round.hpp>
 
 #include "planted.hpp"
 
@@ -15,8 +15,8 @@ Round sample(const Planted& modes, const Band& band, Hash hash, size_t rows, Ran
   RoundPlan plan{Layout::ladder, std::move(hash), band.random_point(random)};
   while (plan.rows() < rows) plan.checks.push_back(band.random_point(random));
   std::vector<Complex> values = values_at(modes, plan.design());
-  Team team(2, {});
-  return {std::move(plan), {values.data(), {}}, 0, false, team};
+  ThreadPool pool(2, {});
+  return {std::move(plan), {values.data(), {}}, 0, false, pool};
 }
 
 /// The largest RMS of a bin once the modes are subtracted where the hash puts them.
@@ -120,15 +120,25 @@ TEST_CASE("The vote passes a lone mode and fails a collision") {
   CHECK(magnitude_spread(round.bin(3), mean_power(round.bin(3))) > 0.15);
 }
 
-TEST_CASE("A team covers each item once, and passes on what a task throws") {
-  Team team(3, {});
+TEST_CASE("A thread pool covers each item once, and passes on what a task throws") {
+  ThreadPool pool(3, {});
   std::vector<int> visits(10007);
-  team.for_each(visits.size(), 1e3, [&](size_t begin, size_t end) {
+  pool.for_each(visits.size(), 1e3, [&](size_t begin, size_t end) {
     for (size_t i = begin; i < end; ++i) ++visits[i];
   });
   CHECK(visits == std::vector<int>(visits.size(), 1));
   const auto failing = [](size_t, size_t) { throw std::range_error("mine"); };
-  CHECK_THROWS_AS(team.for_each(1000, 1e3, failing), std::range_error);
+  CHECK_THROWS_AS(pool.for_each(1000, 1e3, failing), std::range_error);
+}
+
+TEST_CASE("A poll that throws ends long tasks on every thread") {
+  for (const size_t tasks : {1U, 2U, 6U}) {
+    ThreadPool pool(3, [] { throw std::out_of_range("interrupted"); });
+    const auto endless = [&](size_t /*begin*/, size_t /*end*/) {
+      for (;;) pool.poll_from_task();
+    };
+    CHECK_THROWS_AS(pool.for_each(tasks, 1e8, endless), std::out_of_range);
+  }
 }
 
 }  // namespace tests

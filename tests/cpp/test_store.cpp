@@ -1,10 +1,10 @@
 #include <doctest/doctest.h>
 
-#include <msfft/code/unwrapping.hpp>
-#include <msfft/sample/grid_hash.hpp>
-#include <msfft/solve/residuals.hpp>
-#include <msfft/store/decipher.hpp>
-#include <msfft/store/gaps.hpp>
+#include <msfft/lattice/code/unwrapping.hpp>
+#include <msfft/lattice/hash/grid_hash.hpp>
+#include <msfft/lattice/solve/residuals.hpp>
+#include <msfft/lattice/store/gaps.hpp>
+#include <msfft/lattice/store/stored_plan.hpp>
 
 #include "planted.hpp"
 
@@ -78,9 +78,9 @@ TEST_CASE("Gaps are filled with the values of modes that are not yet known") {
   std::vector<Complex> values = truth;
   std::vector<size_t> failed;
   for (size_t i = 3; i < values.size(); i += 37) values[failed.emplace_back(i)] = 0;
-  Team team(1, {});
-  Round round(std::move(plan), {values.data(), failed}, 0, false, team);
-  fill_gaps(round, 1e-30, team);
+  ThreadPool pool(1, {});
+  Round round(std::move(plan), {values.data(), failed}, 0, false, pool);
+  fill_gaps(round, 1e-30, pool);
   for (size_t r = 0; r < round.rows(); ++r) {
     std::vector<Complex> row = round.row(r);
     transform_in_place(round.hash().shape(), row.data(), false);

@@ -48,12 +48,12 @@ TEST_CASE("a tone that decays is no success, on a trend too") {
 }
 
 TEST_CASE("a long line's transform equals direct sums") {
-  Team team(2, nullptr);
+  ThreadPool pool(2, nullptr);
   for (const size_t length : {70000, 65539}) {
     const std::vector<double> record = two_tones(length);
     std::vector<Complex> values(record.begin(), record.end());
     values.resize(room_for_line(length));
-    transform_line(values.data(), length, team);
+    transform_line(values.data(), length, pool);
     for (const size_t k : {size_t{0}, size_t{1}, size_t{8642}, length - 1}) {
       Complex sum;
       for (size_t t = 0; t < length; ++t)
@@ -70,8 +70,8 @@ TEST_CASE("sorting by digits agrees with sorting by comparison") {
     size = std::exp(as_real(random.below(40))) * (1 + 1e-12 * as_real(random.below(9)));
   std::vector<size_t> sorted = first_rows(sizes.size());
   std::vector<size_t> expected = sorted;
-  Team team(1, nullptr);
-  sort_by_falling(sorted, sizes.size(), [&](size_t k) { return sizes[k]; }, team);
+  ThreadPool pool(1, nullptr);
+  sort_by_falling(sorted, sizes.size(), [&](size_t k) { return sizes[k]; }, pool);
   std::stable_sort(expected.begin(), expected.end(),
                    [&](size_t a, size_t b) { return sizes[a] > sizes[b]; });
   CHECK(sorted == expected);

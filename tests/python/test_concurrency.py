@@ -97,6 +97,30 @@ def test_ctrl_c_reaches_a_long_computation():
             child.kill()
 
 
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_signal_is_heard_throughout_the_fits_of_several_outputs(threads):
+    """Python runs a handler only when the engine polls, or f is called."""
+    calls, heard = [], []
+
+    def f(x):
+        calls.append(len(x))
+        return abs(x[:, :4] + x[:, 2:] - 0.7)
+
+    def handler(*_):
+        heard.append(len(calls))
+        if heard.count(len(calls)) == 6 and sum(calls) == 600:  # in the last fits
+            raise KeyboardInterrupt
+
+    before = signal.signal(signal.SIGALRM, handler)
+    try:
+        signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
+        with pytest.raises(KeyboardInterrupt):
+            msfft.recover(f, inputs=[(0, 1)] * 6, outputs=4, threads=threads, rng=0)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)
+
+
 def test_a_signal_handler_runs_and_raises_inside_a_recovery():
     def handler(*_):
         raise KeyboardInterrupt

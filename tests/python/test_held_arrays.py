@@ -113,6 +113,18 @@ def test_a_mask_is_a_gap_and_never_its_fill_value(holder, held):
     assert result.nfailed > 0
 
 
+@pytest.mark.parametrize("gap", [1000, 20_000, 100_000])
+def test_a_long_gap_in_a_clean_tone_costs_few_entries(gap, held):
+    t = np.arange(2**20)
+    a = np.ma.masked_array(
+        np.cos(2 * np.pi * (12_345 * t % len(t)) / len(t)), abs(t - 3e5) < gap / 2
+    )
+    result = msfft.recover_array(held(in_dask, a), nan_policy="omit", rng=0)
+    assert sorted(result.frequencies[:, 0]) == [-12_345, 12_345]
+    assert result.coefficients == pytest.approx([0.5, 0.5], abs=1e-9)
+    assert result.nfev < 10_000
+
+
 def test_what_cannot_be_sliced_is_converted():
     class Column:
         shape, dtype = (4,), np.dtype(float)

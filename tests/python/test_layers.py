@@ -1,5 +1,6 @@
 """Includes and imports run one way."""
 
+import functools
 import graphlib
 import re
 
@@ -9,26 +10,36 @@ from helpers import ROOT
 
 pytestmark = pytest.mark.quick
 
-FOLDERS = [
-    "support",
-    "sample",
-    "code",
-    "store",
-    "solve",
-    "grow",
-    "measure",
-    "check",
-    "schedule",
-    "tones",
-]
+ENGINE = ROOT / "cpp/include/msfft"
+# Each folder of the engine, and the others that it may include.
+FOLDERS = {
+    "core": set(),
+    "lattice": {"core"},
+    "regression": {"core"},
+    "tones": {"core", "lattice"},
+    "recover": {"core", "lattice", "regression"},
+}
+
+
+def includes(header):
+    return [ENGINE / name for name in re.findall(r'#include "msfft/(.*)"', header.read_text())]
 
 
 def test_a_folder_of_the_engine_includes_only_those_below_it():
-    engine = ROOT / "cpp/include/msfft"
-    assert {folder.name for folder in engine.iterdir() if folder.is_dir()} == set(FOLDERS)
-    for header in engine.glob("*/*.hpp"):
-        for folder in re.findall(r'#include "msfft/(\w+)/', header.read_text()):
-            assert FOLDERS.index(folder) <= FOLDERS.index(header.parent.name), header
+    assert {folder.name for folder in ENGINE.iterdir() if folder.is_dir()} == set(FOLDERS)
+    for folder, allowed in FOLDERS.items():
+        for header in (ENGINE / folder).rglob("*.hpp"):
+            used = {path.relative_to(ENGINE).parts[0] for path in includes(header)}
+            assert used <= allowed | {folder, "types.hpp"}, header
+
+
+def test_the_paper_header_needs_no_eigen():
+    def uses_eigen(header):
+        return "<Eigen/" in header.read_text() or any(map(cached, includes(header)))
+
+    cached = functools.cache(uses_eigen)
+    assert cached(ENGINE / "msfft.hpp")
+    assert not cached(ENGINE / "paper.hpp")
 
 
 def test_the_python_modules_import_in_no_circle():

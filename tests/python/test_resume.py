@@ -50,7 +50,8 @@ def test_a_released_checkpoint_resumes_with_all_its_samples(release, name, state
     before, f = stored(path), Counted(make(1))
     result = msfft.recover(f, dim, bandwidth, checkpoint=path, **options)
     assert {own.status for own in (result if "outputs" in options else [result])} == {"converged"}
-    assert result.nfev == stored(path) == before + f.count - SPOT_CHECKS
+    spot_checks = 10 if name == "whole-band" else SPOT_CHECKS  # its budget paid for fewer pairs
+    assert result.nfev == stored(path) == before + f.count - spot_checks
     assert_right(result, f.f, name)
     if state == "finished":
         assert f.count <= max(500, before / 10)

@@ -37,7 +37,7 @@ def test_a_slice_of_the_sweep(kind, cost, count, least):
     assert outcomes.count("true") >= least
 
 
-def test_censuses_of_zeros_do_not_outweigh_other_samples():
+def test_spectra_of_zeros_do_not_outweigh_other_samples():
     assert irregular.judge("tree_like", 601_862) in ("true", "refused")
 
 
@@ -302,5 +302,5 @@ def test_a_dense_result_meets_a_tol_that_a_large_mean_makes_tiny():
         ("understated", 302_761),
     ],
 )
-def test_modes_that_hide_in_the_last_census_are_found(kind, seed):
+def test_modes_that_hide_in_the_last_spectrum_are_found(kind, seed):
     assert judge(kind, seed) == "exact"

@@ -136,7 +136,7 @@ def test_a_wrong_period_is_named():
     assert "check period" in fail(lambda x: f(x / (2 * np.pi)), 6, 9, rng=0).message
 
 
-def test_a_conjugate_pair_that_cancels_in_one_census_is_not_missed():
+def test_a_conjugate_pair_that_cancels_in_one_spectrum_is_not_missed():
     rng = np.random.default_rng(0)
 
     class Hiding:

@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "msfft/grow/algebra.hpp"
+#include "msfft/core/algebra.hpp"
 #include "msfft/tones/record.hpp"
 
 namespace msfft::detail {
@@ -32,7 +32,7 @@ struct Tone {
 class ToneFit {
  public:
   /// The first tone is the offset.
-  ToneFit(Record& record, Team& team) : record_(&record), team_(&team) {}
+  ToneFit(Record& record, ThreadPool& pool) : record_(&record), pool_(&pool) {}
 
   [[nodiscard]] const std::vector<Tone>& tones() const { return tones_; }
 
@@ -181,7 +181,7 @@ class ToneFit {
     // A column of zeros belongs to what is pinned.
     Vector ridge = 1e-9 * gram.diagonal() + (gram.diagonal().array() == 0).cast<double>().matrix();
     Cholesky factor;
-    while (!factor.factorise(gram, ridge, *team_)) ridge *= 100;
+    while (!factor.factorise(gram, ridge, *pool_)) ridge *= 100;
     Matrix gradient(columns.cols(), 1);
     for (size_t k = 0; k < group.size(); ++k) {
       const Projection sums = record_->project(tones_[group[k]].frequency);
@@ -192,7 +192,7 @@ class ToneFit {
     }
     Matrix change = gradient;
     factor.solve(change);
-    const Vector variances = factor.inverse_diagonal(*team_) / (record_->real() ? 1 : 2);
+    const Vector variances = factor.inverse_diagonal(*pool_) / (record_->real() ? 1 : 2);
     double stride = 1;
     for (size_t k = 0; k < group.size(); ++k) {
       Tone& tone = tones_[group[k]];
@@ -230,7 +230,7 @@ class ToneFit {
   }
 
   Record* record_;
-  Team* team_;
+  ThreadPool* pool_;
   std::vector<Tone> tones_{Tone{0, 0, true}};
   Phasors phasors_;
   double misfit_ = 0;

@@ -16,8 +16,8 @@ class TonePeeler {
   /// A tone that changes has side bands that could pass for tones, up to so many bins away.
   static constexpr double side_bands = 12;
 
-  TonePeeler(Record& record, ToneFit& fit, double precision, Team& team)
-      : record_(record), fit_(fit), precision_(precision), team_(team) {}
+  TonePeeler(Record& record, ToneFit& fit, double precision, ThreadPool& pool)
+      : record_(record), fit_(fit), precision_(precision), pool_(pool) {}
 
   /// Of what is left after run().
   [[nodiscard]] const Periodogram& spectrum() const { return *spectrum_; }
@@ -74,7 +74,7 @@ class TonePeeler {
       const bool earlier =
           &comb != &record_.combs().back() && !spectrum_->is_white() && comb.weight > 0;
       const auto own =
-          earlier ? std::make_unique<Periodogram>(comb, record_.real(), team_) : nullptr;
+          earlier ? std::make_unique<Periodogram>(comb, record_.real(), pool_) : nullptr;
       for (size_t k = 0; k < tones.size(); ++k) {
         const double bins = std::abs(fit_.bins(0, tones[k].frequency));
         powers[k] += (own ? own->noise_near(tones[k].frequency, bins) : noise_at(tones[k])).first *
@@ -128,7 +128,7 @@ class TonePeeler {
     fit_.refine(square(rounding()));
     power_ = record_.power();
     spectrum_.reset();
-    spectrum_ = std::make_unique<Periodogram>(record_.combs().back(), record_.real(), team_);
+    spectrum_ = std::make_unique<Periodogram>(record_.combs().back(), record_.real(), pool_);
   }
 
   /// A lesser peak may be a side lobe of the largest, and waits for the next pass. In a short
@@ -258,7 +258,7 @@ class TonePeeler {
   Record& record_;
   ToneFit& fit_;
   double precision_;
-  Team& team_;
+  ThreadPool& pool_;
   std::unique_ptr<Periodogram> spectrum_;
   std::vector<std::pair<Turn, Turn>> crowds_;
   double resolution_ = 1;

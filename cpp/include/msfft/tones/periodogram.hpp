@@ -6,9 +6,9 @@
 #include <utility>
 #include <vector>
 
-#include "msfft/measure/standards.hpp"
-#include "msfft/sample/dense.hpp"
-#include "msfft/support/statistics.hpp"
+#include "msfft/core/standards.hpp"
+#include "msfft/core/statistics.hpp"
+#include "msfft/lattice/hash/dense_fft.hpp"
 #include "msfft/tones/fit.hpp"
 
 namespace msfft::detail {
@@ -16,14 +16,14 @@ namespace msfft::detail {
 class Periodogram {
  public:
   /// A complex tone shows with its amplitude, and a real one with half of it.
-  Periodogram(const Comb& comb, bool real, Team& team)
+  Periodogram(const Comb& comb, bool real, ThreadPool& pool)
       : comb_(&comb),
         real_(real),
         size_(padded_length(comb.length)),
         stretch_(stretch_for(comb)),
         values_(size_ * comb.rows()),
         powers_(real ? size_ / 2 + 1 : size_) {
-    for (size_t r = 0; r < comb.rows(); r += real ? 2 : 1) transform(r, team);
+    for (size_t r = 0; r < comb.rows(); r += real ? 2 : 1) transform(r, pool);
     for (size_t r = 0; r < comb.rows(); ++r) {
       for (size_t b = 0; b < powers_.size(); ++b)
         powers_[b] += power_of(values_[r * size_ + b]) * (1 / as_real(comb.rows()));
@@ -173,7 +173,7 @@ class Periodogram {
   }
 
   /// Two real rows go through one transform.
-  void transform(size_t r, Team& team) {
+  void transform(size_t r, ThreadPool& pool) {
     const Comb& comb = *comb_;
     const double scale = as_real(comb.rows()) / std::max(comb.weight, 1e-300);
     const bool paired = real_ && r + 1 < comb.rows();
@@ -183,7 +183,7 @@ class Periodogram {
     for (size_t i = 0; i < comb.length; ++i)
       row[i] = {re[i] * scale, real_ && !paired ? 0 : im[i] * scale};
     std::fill(row + comb.length, row + size_, Complex{});
-    transform_line(row, size_, team);
+    transform_line(row, size_, pool);
     for (size_t b = 0; paired && b <= size_ / 2; ++b) {
       const Complex mirror = std::conj(row[b == 0 ? 0 : size_ - b]);
       row[size_ + b] = times(row[b] - mirror, {0, -0.5});

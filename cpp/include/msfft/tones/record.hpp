@@ -11,9 +11,9 @@
 #include <utility>
 #include <vector>
 
-#include "msfft/code/ladder.hpp"
-#include "msfft/sample/array.hpp"
-#include "msfft/sample/sampler.hpp"
+#include "msfft/core/array.hpp"
+#include "msfft/core/sampler.hpp"
+#include "msfft/lattice/code/ladder.hpp"
 
 namespace msfft::detail {
 
@@ -84,8 +84,8 @@ class Record {
   };
   static constexpr Int cell_count = 256;
 
-  Record(const ArrayView& array, bool omit, Team& team)
-      : array_(&array), size_(array.shape[0]), omit_(omit), team_(&team) {}
+  Record(const ArrayView& array, bool omit, ThreadPool& pool)
+      : array_(&array), size_(array.shape[0]), omit_(omit), pool_(&pool) {}
 
   [[nodiscard]] Int size() const { return size_; }
   /// Phases refer to this entry.
@@ -133,7 +133,7 @@ class Record {
       for (size_t i = first, k = 0; i < end; ++i) {
         for (size_t r = 0; r < comb.rows(); ++r) keep(comb, r, i, values[k++]);
       }
-      team_->poll();
+      pool_->poll();
     }
     reads_ += static_cast<Int>(comb.cost());
     combs_.push_back(std::move(comb));
@@ -256,7 +256,7 @@ class Record {
         visit((r * blocks + b) * comb.block, comb.time(r, b * comb.block), table,
               bases[r * blocks + b]);
     }
-    team_->poll();
+    pool_->poll();
   }
 
   void keep(Comb& comb, size_t row, size_t i, Complex value) {
@@ -307,7 +307,7 @@ class Record {
   const ArrayView* array_;
   Int size_;
   bool omit_;
-  Team* team_;
+  ThreadPool* pool_;
   std::vector<Comb> combs_;
   std::vector<Cell> cells_;
 

@@ -1,4 +1,5 @@
-// The loop of find_tones: read a comb, peel it, and ask the judge whether a larger one is needed.
+// The loop of find_tones: read a comb, peel it, and ask the stopping rule whether a larger one is
+// needed.
 #pragma once
 
 #include <algorithm>
@@ -7,9 +8,9 @@
 #include <utility>
 #include <vector>
 
-#include "msfft/check/result.hpp"
-#include "msfft/schedule/tuning.hpp"
 #include "msfft/tones/peel.hpp"
+#include "msfft/tones/stopping_rule.hpp"
+#include "msfft/tones/tuning.hpp"
 
 namespace msfft::detail {
 
@@ -17,19 +18,19 @@ class ToneSearch {
  public:
   ToneSearch(const ArrayView& array, const ToneOptions& options)
       : options_(options),
-        team_(options.threads, options.poll),
-        record_(array, options.nan_policy == NanPolicy::omit, team_),
-        fit_(record_, team_),
-        peeler_(record_, fit_, array.precision, team_),
+        pool_(options.threads, options.poll),
+        record_(array, options.nan_policy == NanPolicy::omit, pool_),
+        fit_(record_, pool_),
+        peeler_(record_, fit_, array.precision, pool_),
         random_(options.seed) {}
 
   Tones run() {
     double length = std::min(tuning::first_row, room_for_reads() / tuning::rows_in_a_budget);
-    for (int barren = 0;;) {
+    for (int empty_combs = 0;;) {
       std::optional<Comb> comb = plan(length);
       if (!comb)
-        return finish(
-            wording::no_room(found_, options_.max_samples && room_for_reads() <= room_in_memory()));
+        return finish(messages::no_room(
+            found_, options_.max_samples && room_for_reads() <= room_in_memory()));
       record_.read(std::move(*comb));
       if (record_.count() == 0 && (record_.is_whole() || record_.combs().size() > 2))
         throw std::domain_error(text("a has nothing but gaps in the ", record_.reads(),
@@ -39,16 +40,16 @@ class ToneSearch {
       const bool changed = fit_.tones().size() != last || suspects_.size() > found_.unsteady.size();
       const bool news = fit_.tones().size() > most_found_;
       most_found_ = std::max(most_found_, fit_.tones().size());
-      found_.witnessed = record_.is_whole() || (record_.combs().size() > 1 && !changed &&
+      found_.confirmed = record_.is_whole() || (record_.combs().size() > 1 && !changed &&
                                                 hidden_ < standard::hidden_share);
-      barren = news || (found_.unread == 0 && !changed) ? 0 : barren + 1;
-      if (auto ending =
-              Judge::of_tones(options_, found_, barren >= (found_.full ? 1 : tuning::barren_combs)))
+      empty_combs = news || (found_.unread == 0 && !changed) ? 0 : empty_combs + 1;
+      if (auto ending = ending_of_tones(
+              options_, found_, empty_combs >= (found_.full ? 1 : tuning::most_empty_combs)))
         return finish(*ending);
-      length *=
-          barren > 0 || (found_.witnessed && found_.limit > 2 * Judge::wanted(options_, found_))
-              ? 4
-              : 2;
+      length *= empty_combs > 0 ||
+                        (found_.confirmed && found_.limit > 2 * smallest_wanted(options_, found_))
+                    ? 4
+                    : 2;
     }
   }
 
@@ -69,7 +70,7 @@ class ToneSearch {
     while (length >= tuning::least_row) {
       Comb comb = Comb::spread(record_.size(), length, random_);
       if (comb.cost() <= room) return comb;
-      if (found_.witnessed) break;  // a smaller comb would show no more
+      if (found_.confirmed) break;  // a smaller comb would show no more
       length *= 0.8;
     }
     return std::nullopt;
@@ -138,7 +139,7 @@ class ToneSearch {
     const std::vector<double> plain = peeler_.spectrum().octaves();
     record_.taper(true);
     const std::vector<double> tapered =
-        Periodogram(record_.combs().back(), record_.real(), team_).octaves();
+        Periodogram(record_.combs().back(), record_.real(), pool_).octaves();
     for (size_t k = 0; k < plain.size(); ++k)
       tapered_ = tapered_ || plain[k] > tuning::taper_gain * tapered[k];
     tapered_ = tapered_ && peeler_.noise_power() > square(peeler_.rounding());
@@ -154,7 +155,7 @@ class ToneSearch {
   Tones finish(const Ending& ending) {
     Tones result;
     result.status = ending.status;
-    result.message = ending.message + wording::gaps(record_.gaps());
+    result.message = ending.message + messages::gaps(record_.gaps());
     result.nfev = record_.reads();
     result.real = record_.real();
     if (record_.count() == 0) return result;
@@ -191,12 +192,12 @@ class ToneSearch {
   }
 
   const ToneOptions& options_;
-  Team team_;
+  ThreadPool pool_;
   Record record_;
   ToneFit fit_;
   TonePeeler peeler_;
   Random random_;
-  ToneFindings found_;
+  ToneSummary found_;
   std::vector<Tone> returned_;
   std::vector<Turn> suspects_;  // the tones that looked unsteady in the last comb
   size_t most_found_ = 1;       // so that churn does not count as news

@@ -1,0 +1,131 @@
+// Dense linear algebra on Eigen. The tiles have a fixed size and one thread owns each, so no result
+// depends on the number of threads.
+#pragma once
+
+#include <Eigen/Cholesky>
+#include <Eigen/Core>
+#include <algorithm>
+#include <numeric>
+
+#include "msfft/core/simd.hpp"
+#include "msfft/core/thread_pool.hpp"
+
+namespace msfft::detail {
+
+using Matrix = Eigen::MatrixXd;
+using Vector = Eigen::VectorXd;
+
+using Eigen::Index;
+using MatrixView = Eigen::Ref<Matrix>;
+using ConstMatrixView = Eigen::Ref<const Matrix>;
+
+inline Index as_index(size_t count) { return static_cast<Index>(count); }
+
+inline constexpr Index tile_size = 192;
+
+/// Calls task(first, size) for the tiles of [begin, end). Each entry takes about `flops`.
+template <class Task>
+void for_each_tile(ThreadPool& pool, Index begin, Index end, double flops, Task&& task) {
+  const auto tiles = static_cast<size_t>((end - begin + tile_size - 1) / tile_size);
+  pool.for_each(tiles, 1 + flops * tile_size / 20, [&](size_t from, size_t to) {
+    for (size_t k = from; k < to; ++k) {
+      const Index first = begin + as_index(k) * tile_size;
+      task(first, std::min(tile_size, end - first));
+    }
+  });
+}
+
+// Each of Eigen's expressions takes long to compile, so it is kept for products of matrices, and
+// each kind of those is compiled once, for views.
+
+inline double inner_product(const double* a, const double* b, Index count) {
+  const auto size = static_cast<size_t>(count);
+  Lanes sums(0);
+  for (size_t i = 0; i < whole(size); i += lanes) sums = xsimd::fma(load(a + i), load(b + i), sums);
+  return std::inner_product(a + whole(size), a + size, b + whole(size), xsimd::reduce_add(sums));
+}
+
+inline void subtract_multiple(double* from, double factor, const double* values, Index count) {
+  const auto size = static_cast<size_t>(count);
+  for (size_t i = 0; i < whole(size); i += lanes)
+    xsimd::fnma(Lanes(factor), load(values + i), load(from + i)).store_unaligned(from + i);
+  for (size_t i = whole(size); i < size; ++i) from[i] -= factor * values[i];
+}
+
+inline void add_inner_products(MatrixView to, const ConstMatrixView& a, const ConstMatrixView& b) {
+  to.noalias() += a.transpose() * b;
+}
+inline void subtract_outer_products(MatrixView to, const ConstMatrixView& a,
+                                    const ConstMatrixView& b) {
+  to.noalias() -= a * b.transpose();
+}
+
+/// Multiplies by the inverse of a lower triangle's transpose, from the right.
+inline void divide_by_transpose(MatrixView matrix, const ConstMatrixView& lower) {
+  lower.transpose().triangularView<Eigen::Upper>().solveInPlace<Eigen::OnTheRight>(matrix);
+}
+
+/// A symmetric positive definite matrix, and then its Cholesky factor, in a lower triangle.
+class Cholesky {
+ public:
+  /// Factorises the leading block of `gram` plus a diagonal. Returns whether that was definite.
+  bool factorise(const Matrix& gram, const Vector& diagonal, ThreadPool& pool) {
+    size_ = diagonal.size();
+    if (lower_.rows() < size_) lower_.resize(gram.rows(), gram.cols());
+    for_each_tile(pool, 0, size_, 10 * as_real(size_), [&](Index first, Index count) {
+      for (Index c = first; c < first + count; ++c) {
+        std::copy_n(&gram(first, c), size_ - first, &lower_(first, c));
+        lower_(c, c) += diagonal[c];
+      }
+    });
+    for (Index k = 0; k < size_; k += tile_size) {
+      const Index width = std::min(tile_size, size_ - k);
+      MatrixView corner = lower_.block(k, k, width, width);
+      if (Eigen::LLT<MatrixView>(corner).info() != Eigen::Success) return false;
+      for_each_tile(pool, k + width, size_, as_real(width * width), [&](Index first, Index count) {
+        divide_by_transpose(lower_.block(first, k, count, width), corner);
+      });
+      const double flops = as_real(width * (size_ - k));
+      for_each_tile(pool, k + width, size_, flops, [&](Index first, Index count) {
+        subtract_outer_products(lower_.block(first, first, size_ - first, count),
+                                lower_.block(first, k, size_ - first, width),
+                                lower_.block(first, k, count, width));
+      });
+    }
+    return true;
+  }
+
+  void solve(Matrix& right) const {
+    for (Index k = 0; k < right.cols(); ++k) {
+      double* x = &right(0, k);
+      for (Index c = 0; c < size_; ++c)
+        subtract_multiple(x + c + 1, x[c] /= lower_(c, c), &lower_(c, c) + 1, size_ - c - 1);
+      for (Index c = size_; c-- > 0;)
+        x[c] = (x[c] - inner_product(&lower_(c, c) + 1, x + c + 1, size_ - c - 1)) / lower_(c, c);
+    }
+  }
+
+  /// The diagonal of the inverse.
+  [[nodiscard]] Vector inverse_diagonal(ThreadPool& pool) const {
+    Vector diagonal(size_);
+    for_each_tile(pool, 0, size_, as_real(size_ * size_), [&](Index first, Index count) {
+      // The rows of this are columns of the factor's inverse.
+      Matrix part = Matrix::Identity(count, size_ - first);
+      for (Index k = first; k < size_; k += tile_size) {
+        const Index width = std::min(tile_size, size_ - k);
+        const Index rest = size_ - k - width;
+        divide_by_transpose(part.middleCols(k - first, width), lower_.block(k, k, width, width));
+        subtract_outer_products(part.rightCols(rest), part.middleCols(k - first, width),
+                                lower_.block(k + width, k, rest, width));
+      }
+      diagonal.segment(first, count) = part.rowwise().squaredNorm();
+    });
+    return diagonal;
+  }
+
+ private:
+  Matrix lower_;
+  Index size_ = 0;
+};
+
+}  // namespace msfft::detail

@@ -1,0 +1,84 @@
+// The Result of a dense FFT: which coefficients stand above the noise, and what is left.
+#pragma once
+
+#include <algorithm>
+#include <optional>
+#include <vector>
+
+#include "msfft/lattice/check/result.hpp"
+
+namespace msfft::detail {
+
+/// The power of a coefficient's noise in one pass over a grid. Without noise in the probes or from
+/// the caller, there is some only if no point was repeated, and only as a white floor under peaks.
+inline double table_noise(const Evidence& seen, const Table& table, double artefact) {
+  const double n = as_real(table.size());
+  const auto [level, white] = table.floor();
+  const double sigma = std::sqrt(level * n);
+  if (seen.probes.kind == NoiseKind::random)
+    return sigma < standard::same_noise * seen.probes.sigma ? level : square(seen.probes.sigma) / n;
+  if (sigma < std::max(artefact, standard::rounding_share * seen.probes.spread)) return level;
+  if (seen.goal.noise) return white && *seen.goal.noise > 0 ? level : square(*seen.goal.noise) / n;
+  const bool peaks =
+      seen.probes.pairs == 0 && white && table.powers(1).second > significant_power(n) * level;
+  return peaks ? level : 0;
+}
+
+/// `between` is a coefficient's variance, where several `passes` have measured it.
+inline Result result_of_table(const Evidence& seen, const Table& table, double passes,
+                              std::optional<double> between) {
+  const Sampler& sampler = seen.sampler;
+  const double n = as_real(table.size());
+  const double artefact =
+      sampler.rounding_amplitude(sampler.variance() * square(seen.band.norm()) / 4) / 2;
+  const double variance = between ? *between : table_noise(seen, table, artefact);
+  const bool rounding =
+      variance * n < square(standard::rounding_share) * sampler.variance() + square(artefact);
+  // Rounding errors are not white, so all of them may lie in one coefficient. And a feature of a
+  // few points spreads over all coefficients, under the noise in each.
+  const double noise_floor = significant_power(n) * variance;
+  const bool spread = seen.diagnostics.current && seen.diagnostics.feature > 0 &&
+                      power_of(table.sum_under(noise_floor, seen.diagnostics.feature_point)) >
+                          square(standard::disagreement) * variance * n;
+  const double floor =
+      std::max({square(artefact), spread ? 0 : noise_floor, rounding ? 4 * variance * n : 0});
+  const double wanted = std::max(floor, square(0.9 * seen.goal.min_amplitude.value_or(0)));
+  // What failed runs leave open: nothing if the floor is low, and up to all that they held.
+  const double open = sampler.failed() > 0 ? sampler.failed_share() * table.floor().first : 0;
+  const double error = std::sqrt(std::max(variance + open, seen.rounding_power() / n));
+  const bool modest = approximates(seen.goal);
+  const double total = modest ? table.powers().first : 0;
+  const double mean = power_of(table[0]);
+  // A mode takes its entries of the result, and its key while they are sorted.
+  const double room =
+      (memory_limit(seen.goal) - n * sizeof(Complex)) / as_real(32 + 8 * seen.band.dim());
+  const size_t limit = std::min(seen.sparsity(), static_cast<size_t>(std::max(room, n / 8 + 1024)));
+  std::vector<size_t> chosen = table.largest(wanted, limit, sampler.real(), seen.fit.pool());
+  const bool leaks = seen.store.fixed() && table.leaks(chosen);
+  if (mean > floor && mean <= wanted) chosen.push_back(0);
+
+  Result result = blank_result(seen, {}, {});
+  const double enough =
+      modest ? 0.999 * allowed_power(seen.goal, total, table.powers(1).first) : -infinity;
+  const bool meets_tol =
+      table.move_to(result, chosen, limit, total, enough, error, seen.fit.pool());
+  const auto [left, largest] = table.powers();
+  const Ending ending =
+      messages::dense(result.size(), table.size(), largest > wanted && !meets_tol);
+  result.status = ending.status;
+  result.message.insert(0, ending.message + (leaks ? messages::leakage : ""));
+  result.dense = true;
+  const double sigma = std::sqrt(variance * n * passes);
+  const double given = seen.goal.noise.value_or(sigma);
+  const bool confirmed = given == 0 ? rounding : standard::noise_agrees(sigma, given);
+  result.noise = confirmed ? given : sigma;
+  // A coefficient that is kept has fitted its noise, and brings that error to a fresh value too.
+  result.residual =
+      std::sqrt(left + square(sigma) * (1 - 1 / passes) + 2 * as_real(result.size()) * variance);
+  result.r2 = share_explained(result.residual, sampler.variance(), artefact);
+  result.detection_limit =
+      std::sqrt(std::max(largest, wanted)) + standard::miss_margin * std::sqrt(variance);
+  return result;
+}
+
+}  // namespace msfft::detail

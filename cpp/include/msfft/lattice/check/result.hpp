@@ -1,0 +1,160 @@
+// Turns the modes into the Result that the caller sees, with what is known of their errors.
+#pragma once
+
+#include <vector>
+
+#include "msfft/lattice/check/stopping_rule.hpp"
+#include "msfft/lattice/solve/leakage.hpp"
+#include "msfft/lattice/solve/table.hpp"
+
+namespace msfft::detail {
+
+struct Term {
+  size_t mode;
+  Complex coefficient;
+};
+
+/// At most `limit` of the chosen modes, the largest first. If f is real they come in exact
+/// conjugate pairs, and a pair that the limit would split is left out, for the constant if that
+/// is as large.
+inline std::vector<Term> select_terms(const Modes& modes, std::vector<size_t> chosen,
+                                      const Band& band, bool real, size_t limit) {
+  modes.sort_by_magnitude(chosen);
+  std::vector<Term> terms;
+  if (!real) {
+    for (size_t k = 0; k < std::min(limit, chosen.size()); ++k) {
+      terms.push_back({chosen[k], modes[chosen[k]].coefficient});
+    }
+    return terms;
+  }
+  std::vector<bool> waiting(modes.size());
+  for (const size_t i : chosen) waiting[i] = true;
+  std::vector<Int> mirror(band.dim());
+  for (const size_t i : chosen) {
+    if (!waiting[i]) continue;
+    for (size_t j = 0; j < band.dim(); ++j) mirror[j] = band.canonical(j, -modes.frequency(i)[j]);
+    const auto twin = modes.find(mirror);
+    if (!twin || !waiting[*twin]) continue;
+    if (terms.size() + (*twin == i ? 1 : 2) > limit) {
+      const Complex mean = modes[Modes::constant].coefficient.real();
+      const bool tied = std::abs(mean) > standard::tie * std::abs(modes[i].coefficient);
+      if (terms.size() < limit && waiting[Modes::constant] && tied)
+        terms.push_back({Modes::constant, mean});
+      break;
+    }
+    const Complex mean = (modes[i].coefficient + std::conj(modes[*twin].coefficient)) / 2.0;
+    terms.push_back({i, mean});
+    if (*twin != i) terms.push_back({*twin, std::conj(mean)});
+    waiting[i] = waiting[*twin] = false;
+  }
+  std::stable_sort(terms.begin(), terms.end(), [](const Term& a, const Term& b) {
+    return power_of(a.coefficient) > power_of(b.coefficient);
+  });
+  return terms;
+}
+
+MSFFT_COLD inline Result blank_result(const Evidence& seen, const Assessment& state,
+                                      const Ending& ending) {
+  Result result;
+  result.dim = seen.band.dim();
+  result.nfev = seen.sampler.count();
+  result.nfailed = seen.sampler.failed();
+  result.rounds = seen.sampler.requests();
+  result.real = seen.sampler.real() && result.nfev > 0;
+  result.status = ending.status;
+  result.message = ending.message + messages::notes(seen, state);
+  return result;
+}
+
+inline double total_power(const std::vector<Complex>& coefficients) {
+  double sum = 0;
+  for (const Complex coefficient : coefficients) sum += power_of(coefficient);
+  return sum;
+}
+
+/// No mode that is missing can be larger than all that is missing.
+MSFFT_COLD inline void add_tested_error(Result& result, const Evidence& seen,
+                                        const Assessment& state,
+                                        const std::vector<Complex>& omitted) {
+  const double left_out = total_power(omitted);
+  result.residual = std::sqrt(seen.whole_band_error.power() + left_out);
+  result.r2 = share_explained(result.residual, seen.sampler.variance(), state.artefact);
+  result.detection_limit =
+      std::max(state.artefact, std::sqrt(seen.whole_band_error.ceiling() + left_out));
+}
+
+inline Result result_of_modes(const Evidence& seen, const Assessment& state, const Ending& ending) {
+  Result result = blank_result(seen, state, ending);
+  const Modes& modes = seen.fit.modes();
+  const ResidualSpectrum& spectrum = state.spectrum;
+  const Diagnostics& diagnostics = seen.diagnostics;
+  // All samples correct the spectrum where it has missed what few of them show.
+  const bool missed =
+      diagnostics.current && diagnostics.power > standard::same_noise * spectrum.total;
+  const double total = missed ? diagnostics.power : spectrum.total;
+  const double power = diagnostics.current ? std::max(total, diagnostics.ceiling) : total;
+  const double shifted = power_of(seen.store.replaced_sum() / std::max(1.0, as_real(result.nfev)));
+  std::vector<Complex> omitted(modes.size());
+  for (size_t i = 0; i < modes.size(); ++i) omitted[i] = modes[i].coefficient;
+  // Without a success the mean needs less evidence, and none if there is nothing else.
+  std::vector<size_t> chosen = state.inside;
+  const double doubt =
+      chosen.empty()
+          ? 0
+          : standard::confidence * std::sqrt(error_variance(Modes::constant, seen.fit, total));
+  if (!result.success() &&
+      std::abs(modes[Modes::constant].coefficient) > std::max(doubt, state.artefact) &&
+      std::find(chosen.begin(), chosen.end(), Modes::constant) == chosen.end())
+    chosen.push_back(Modes::constant);
+  const std::vector<Term> terms =
+      select_terms(modes, std::move(chosen), seen.band, result.real, seen.sparsity());
+  result.frequencies.reserve(terms.size() * result.dim);
+  for (const auto& [i, coefficient] : terms) {
+    // A few calls tell a drift only roughly, so it counts twice.
+    const double drift = i == Modes::constant ? 2 * square(diagnostics.offset) + shifted
+                                              : 2 * power_of(diagnostics.gain_error * coefficient);
+    append_mode(
+        result, modes.frequency(i), coefficient,
+        std::sqrt(error_variance(i, seen.fit, state.exact() ? spectrum.total : power) + drift));
+    omitted[i] -= coefficient;
+  }
+  if (seen.store.fixed() && leaking_amplitude(modes, seen.band) > 0)
+    result.message += messages::leakage;
+  if (result.status == Status::truncated && terms.size() < seen.sparsity())
+    result.message += " f is real, so a conjugate pair that sparsity would split is left out.";
+  const bool measured =
+      state.has_spectrum() || state.exact() || seen.probes.kind == NoiseKind::random;
+  const bool as_given = noise_confirmed(seen.goal, state) || !measured;
+  result.noise = as_given ? seen.goal.noise.value_or(result.noise) : state.noise;
+  if (!state.has_spectrum()) {
+    if (seen.whole_band_error.count() > 0) add_tested_error(result, seen, state, omitted);
+    return result;
+  }
+  // A mode that is left out adds its power if it is surely there. The spectrum tells what the
+  // others add, unless it shows far less than their power, and so has missed where they add up.
+  std::vector<Complex> unsure = omitted;
+  double sure = 0;
+  for (const size_t i : state.inside)
+    sure += modes[i].from_series ? 0 : power_of(std::exchange(unsure[i], 0));
+  const double shown = power_with(*seen.fit.spectrum(), modes, unsure);
+  const double left =
+      shown < total_power(unsure) / 2 ? total_power(unsure) + spectrum.total : shown;
+  result.residual = std::sqrt(sure + left + total - spectrum.total);
+  double explained = 0;
+  for (const size_t i : modes.varying()) explained += power_of(modes[i].coefficient);
+  result.r2 = share_explained(result.residual,
+                              explained * std::max(0.0, 1 + 2 * spectrum.gain.real()) + total,
+                              state.artefact);
+  result.detection_limit =
+      spectrum.largest + standard::miss_margin * std::sqrt(total / spectrum.resolution);
+  if (!result.success() || state.meets_tol) result.detection_limit *= 2;  // one spectrum, not two
+  for (size_t i = 0; i < omitted.size(); ++i) {
+    if (omitted[i] == Complex{}) continue;
+    const double error = std::sqrt(error_variance(i, seen.fit, total));
+    result.detection_limit = std::max(result.detection_limit,
+                                      1.01 * std::abs(omitted[i]) + standard::miss_margin * error);
+  }
+  return result;
+}
+
+}  // namespace msfft::detail

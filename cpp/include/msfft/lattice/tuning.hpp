@@ -1,0 +1,110 @@
+// The tuned choices of the lattice methods. They trade samples against time and against the number
+// of rounds. None bears on whether a success is true: see core/standards.hpp.
+#pragma once
+
+#include <cstddef>
+
+namespace msfft::detail::tuning {
+
+/// A sample takes this much memory while it is transformed, and a bin of a spectrum that much.
+inline constexpr double bytes_in_flight = 32;
+inline constexpr double bytes_in_spectrum = 256;
+
+// Spectra of the residual.
+
+/// A smaller first spectrum would know its floor too roughly, and a later one could not confirm a
+/// success.
+inline constexpr double first_spectrum = 61;
+inline constexpr double least_spectrum = 127;
+/// The first spectrum of what a series leaves has this share of the samples behind that series.
+inline constexpr double look_share = 0.17;
+/// What a budget keeps for a last spectrum, so that the result knows its error.
+inline constexpr double last_spectrum = 250;
+/// The factor from one spectrum to a sharper one, and to one that only takes a second look.
+inline constexpr double sharper = 2.5;
+inline constexpr double closer = 1.3;
+/// The factor by which a spectrum grows when it has shown nothing.
+inline double spectrum_growth(bool array) { return array ? 4 : sharper; }
+/// The share of the rounds' samples that a sharper spectrum is expected to save.
+inline constexpr double spectrum_saving = 0.15;
+/// A spectrum is this much larger than the stopping rule asks, or that much through a window.
+inline constexpr double spectrum_margin = 1.15;
+inline constexpr double window_loss = 1.75;
+/// A larger spectrum than this is reached in steps.
+inline constexpr double large_spectrum = 4096;
+/// Without a goal, the largest spectrum worth taking: in general, of a residual whose modes have
+/// neighbours, and of one that reaches outside the band.
+inline constexpr double patience = 0x1p18;
+inline constexpr double patience_if_connected = 0x1p14;
+inline constexpr double patience_if_spilling = 0x1p13;
+
+// Rounds.
+
+/// Two modes a bin makes the most of peeling. A grid's hashes are less random, and an array's
+/// entries are cheaper than the arithmetic of more rounds.
+inline double modes_for_a_bin(bool grid, bool array) {
+  if (array) return 0.3;
+  return grid ? 1.5 : 2;
+}
+/// The least bins of a round: in all, for each known mode, and for each missing one up to a small
+/// round.
+inline constexpr double fewest_bins = 5;
+inline constexpr double bins_for_a_known_mode = 0.03;
+inline constexpr double bins_for_a_few = 1.3;
+inline constexpr double small_round = 17;
+/// On a spectrum that decays, a round adds at least this share to the samples.
+inline constexpr double least_step = 0.15;
+/// A wrong reading passes the hash and the check rows once in two to this power.
+inline constexpr double check_bits = 14;
+/// The bins that peeling takes for each mode, in all its rounds.
+inline constexpr double bins_for_a_mode = 1.4;
+/// A round may take this many times the samples that it was estimated at.
+inline constexpr double overrun = 1.1;
+/// Rounds in a row that may find nothing.
+inline constexpr int most_empty_rounds = 9;
+/// Until the spectrum's floor is known, a sample in a round is worth this many scattered points.
+inline constexpr double round_worth = 0.25;
+
+// The whole band.
+
+/// It is taken once this share of it is spent without a sign that the spectrum is sparse.
+inline constexpr double band_share = 0.3;
+/// Off a grid it may have so many frequencies. Up to the second size, a budget that just covers it
+/// is spent on it at once.
+inline constexpr double largest_band = 0x1p16;
+inline constexpr double small_band = 0x1p14;
+/// An array's dense FFT takes this many entries in the time that one is sampled and decoded.
+inline constexpr double dense_advantage = 8;
+/// An array with tones between its bins gets the dense FFT up to this size. A larger one gets the
+/// modes down to this share of the largest.
+inline constexpr double dense_if_leaking = 0x1p20;
+inline constexpr double leakage_share = 0.02;
+
+// Joint decoding.
+
+/// It needs so many modes, and must promise to save this factor on the samples of peeling.
+inline constexpr std::size_t least_joint_modes = 16;
+inline constexpr double line_margin = 1.15;
+/// The goal must need modes down to this many times the smallest.
+inline constexpr double goal_gap = 1.5;
+/// Where more runs than this fail, the modes are left to peeling.
+inline constexpr double most_gaps = 0.1;
+/// A round for the last projections may cost this share of peeling.
+inline constexpr double dearest_projection = 0.25;
+/// A projection may be read with so many times the phase error planned.
+inline constexpr double projection_slack = 4;
+/// Rows are unmixed once they lack at most this share of the bins planned, or so many.
+inline constexpr double short_share = 0.04;
+inline constexpr double short_bins = 2;
+/// The share of its bins that a row in doubt gets besides, before any mode is read and after.
+inline constexpr double bins_if_stuck = 0.06;
+inline constexpr double bins_if_noisy = 0.25;
+/// Taking modes out means unmixing all rows again, which waits for this share of them.
+inline constexpr double worth_taking = 0.25;
+/// What is unread is left to peeling after so many rounds, or if no mode is read by so many times
+/// the samples planned.
+inline constexpr std::size_t projection_rounds = 12;
+inline constexpr std::size_t residue_rounds = 14;
+inline constexpr double most_overrun = 1.8;
+
+}  // namespace msfft::detail::tuning

@@ -1,0 +1,151 @@
+// recover() with inputs. Lattices need periodic axes, so the run on scattered points works alone.
+#pragma once
+
+#include <algorithm>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "msfft/recover/answers.hpp"
+#include "msfft/recover/tuning.hpp"
+#include "msfft/regression/run.hpp"
+
+namespace msfft::detail {
+
+class InputsPolicy {
+ public:
+  MSFFT_COLD InputsPolicy(const Oracle& oracle, size_t outputs, const Options& options)
+      : oracle_(oracle),
+        options_(options),
+        pool_(options.threads, options.poll),
+        run_(options, pool_),
+        log_{outputs} {
+    const double dim = as_real(options.bandwidth.size());
+    const double memory = memory_limit(options);
+    const double fit = tuning::bytes_for_a_fit(0, 0, tuning::full_effort.soft_columns);
+    const double room =
+        std::max(memory - fit, memory / 4) / (32 * dim + 16 * as_real(outputs) + 150);
+    cap_ = options.max_samples ? as_real(*options.max_samples)
+                               : tuning::default_cap_with_inputs(has_goal(options), dim);
+    budget_ = std::max(1.0, std::floor(std::min(cap_, room)));
+  }
+
+  MSFFT_COLD std::vector<Result> run() {
+    take_stored();
+    if (spent() == 0) take(run_.draw(log_.view(), first_batch()));
+    for (;;) {
+      if (auto failure = hopeless()) return conclude(*failure);
+      if (spent() >= budget_) return conclude(out_of_budget());
+      if (auto results = run_.test(log_.view(), tuning::full_effort))
+        return counted(std::move(*results));
+      if (!report()) return conclude(messages::stopped());
+      if (stalls()) return conclude(messages::out_of_reach(options_, run_.last()));
+      take(run_.draw(log_.view(), run_.batch_size(spent(), budget_ - spent())));
+    }
+  }
+
+ private:
+  [[nodiscard]] double spent() const { return as_real(log_.size()); }
+
+  [[nodiscard]] double first_batch() const {
+    return budget_ < 2 * tuning::least_batch
+               ? budget_
+               : std::min(standard::least_if_exact + 2, std::ceil(budget_ / 2));
+  }
+
+  /// A default budget grows to hold them all. Where one before the last does not fit max_samples,
+  /// that budget is spent.
+  void take_stored() {
+    for (const Request& request : options_.stored) {
+      const double count = as_real(request.design->count());
+      if (!options_.max_samples) cap_ = budget_ = std::max(budget_, spent() + count);
+      if (count <= budget_ - spent()) {
+        take(*request.design);
+      } else if (&request != &options_.stored.back()) {
+        budget_ = spent();
+      }
+    }
+  }
+
+  void take(const Design& design) {
+    const std::vector<Complex> values = ask(oracle_, design, log_.outputs, options_);
+    log_.values.insert(log_.values.end(), values.begin(), values.end());
+    log_.points.insert(log_.points.end(), design.coordinates.begin(), design.coordinates.end());
+    log_.weights.insert(log_.weights.end(), design.weights.begin(), design.weights.end());
+    log_.scattered.resize(log_.size(), 1);
+    ++requests_;
+  }
+
+  /// The ending of a run that has too few usable values to go on with.
+  [[nodiscard]] std::optional<Ending> hopeless() const {
+    const Samples samples = log_.view();
+    for (size_t k = 0; k < samples.outputs; ++k) {
+      double failed = 0;
+      double largest = 0;
+      for (size_t i = 0; i < samples.count; ++i) {
+        const Complex value = samples.value(i, k);
+        failed += is_finite(value) ? 0 : 1;
+        largest = std::max(largest, is_finite(value) ? std::abs(value) : 0);
+      }
+      if (failed == spent() ||
+          (failed > standard::most_failed * spent() && spent() >= standard::pairs))
+        return messages::mostly_failed();
+      if (is_tiny(largest)) return messages::too_small();
+    }
+    return std::nullopt;
+  }
+
+  /// Returns whether to go on.
+  MSFFT_COLD bool report() {
+    if (!options_.callback) return true;
+    const Result draft = run_.draft();
+    const auto partials = [&] { return counted(run_.drafts()); };
+    return options_.callback({static_cast<Int>(spent()), draft.size(), draft.residual,
+                              [&] { return partials().front(); }, partials});
+  }
+
+  /// Without a budget: whether the goal would be far off at the default cap, even if the error fell
+  /// twice as fast as it has.
+  [[nodiscard]] bool stalls() const {
+    const std::optional<double> slope = run_.slope();
+    if (options_.max_samples || !approximates(options_) || !slope ||
+        spent() < tuning::patience_with_inputs)
+      return false;
+    const FitSummary& last = run_.last();
+    return last.held_out.power() / allowed_power(options_, last.power, last.variance) >
+           tuning::far_off * std::pow(budget_ / spent(), 2 * std::max(*slope, 0.0));
+  }
+
+  [[nodiscard]] Ending out_of_budget() const {
+    if (budget_ < cap_ && spent() < cap_)
+      return messages::spent(
+          text("There is no room for more than ", static_cast<Int>(spent()), " samples"));
+    return messages::spent(text(options_.max_samples ? "" : "The default ",
+                                "max_samples=", static_cast<Int>(cap_), " is spent"));
+  }
+
+  std::vector<Result> conclude(const Ending& ending) {
+    return counted(run_.conclude(log_.view(), ending));
+  }
+
+  [[nodiscard]] std::vector<Result> counted(std::vector<Result> results) const {
+    for (Result& result : results) result.rounds = requests_;
+    return results;
+  }
+
+  const Oracle& oracle_;
+  const Options& options_;
+  ThreadPool pool_;
+  ScatteredRun run_;
+  SampleLog log_;
+  Int requests_ = 0;
+  double cap_ = 0;     // max_samples, or its default
+  double budget_ = 0;  // as many of those as there is memory for
+};
+
+inline std::vector<Result> recover_inputs(const Oracle& oracle, size_t outputs,
+                                          const Options& options) {
+  return InputsPolicy(oracle, outputs, options).run();
+}
+
+}  // namespace msfft::detail

@@ -1,0 +1,163 @@
+// The orthonormal polynomials that an input can have: in the variable itself, which suits sums and
+// products of inputs; in its logarithm, which suits powers and skewed inputs; and in a bounded
+// variable, which suits functions that level off and tails too heavy for moments.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "msfft/core/polynomials.hpp"
+#include "msfft/core/samples.hpp"
+#include "msfft/regression/domain.hpp"
+
+namespace msfft::detail {
+
+inline Axis legendre_axis(double low, double high, size_t top) {
+  Axis axis{Family::legendre, low, high, low / 2 + high / 2, high / 2 - low / 2};
+  for (size_t k = 1; k <= top; ++k)
+    axis.recurrence.push_back({0, as_real(k) / std::sqrt(4 * square(as_real(k)) - 1)});
+  return axis;
+}
+
+/// Stieltjes' procedure. It ends at the first polynomial that has most of its power where the
+/// table is extrapolated: there the moments are infinite, or beyond the reach of any sample.
+inline Axis with_recurrence(Axis axis, const Marginal& marginal, size_t top) {
+  const size_t count = marginal.nodes().size();
+  std::vector<double> t(count);
+  std::vector<double> values(count);  // times the roots of the weights
+  std::vector<double> lower(count);
+  for (size_t i = 0; i < count; ++i) {
+    t[i] = variable_of(axis, marginal.nodes()[i]).first;
+    values[i] = std::sqrt(marginal.weight(i));
+  }
+  for (double back = 0; axis.recurrence.size() < top; values.swap(lower)) {
+    double mean = 0;
+    for (size_t i = 0; i < count; ++i) mean += t[i] * square(values[i]);
+    double power = 0;
+    double outer = 0;
+    for (size_t i = 0; i < count; ++i) {
+      lower[i] = (t[i] - mean) * values[i] - back * lower[i];
+      power += square(lower[i]);
+      outer += std::abs(marginal.score(i)) > Marginal::reach ? square(lower[i]) : 0;
+    }
+    if (!(outer < power / 2) || !std::isnormal(power)) break;
+    back = std::sqrt(power);
+    for (double& value : lower) value /= back;
+    axis.recurrence.push_back({mean, back});
+  }
+  return axis;
+}
+
+/// For each degree, the share of its power that lies outside an interval.
+inline std::vector<double> shares_outside(const Axis& axis, const Marginal& marginal,
+                                          std::array<double, 2> ends) {
+  const std::vector<double>& x = marginal.nodes();
+  Polynomials polynomials;
+  polynomials.start(axis, x.size(), [&](size_t i) { return x[i]; });
+  std::vector<double> shares(axis.recurrence.size() + 1);
+  for (size_t k = 1; k < shares.size(); ++k) {
+    const std::vector<double>& values = polynomials.values(static_cast<Int>(k));
+    for (size_t i = 0; i < x.size(); ++i) {
+      if (x[i] < ends[0] || x[i] > ends[1]) shares[k] += marginal.weight(i) * square(values[i]);
+    }
+  }
+  return shares;
+}
+
+inline bool is_uniform(const Marginal& marginal) {
+  const Input& input = marginal.input();
+  for (size_t i = 0; i < marginal.nodes().size(); ++i) {
+    const double share = (marginal.nodes()[i] - input.low) / (input.high - input.low);
+    if (!(std::abs(share - normal_cdf(marginal.score(i))) < 1e-8)) return false;
+  }
+  return true;
+}
+
+/// Of degrees under `bandwidth`. The likeliest comes first.
+inline std::vector<Axis> families_of(const Marginal& marginal, Int bandwidth) {
+  constexpr Int most_in_a_range = 1024;
+  constexpr Int most_from_a_table = 64;
+  const double low = marginal.input().low;
+  const double high = marginal.input().high;
+  const auto degrees = [&](Int most) { return static_cast<size_t>(std::min(bandwidth - 1, most)); };
+  if (marginal.is_range()) return {legendre_axis(low, high, degrees(most_in_a_range))};
+  const size_t top = degrees(most_from_a_table);
+  const double median = marginal.at(0);
+  const double width = marginal.width();
+  std::vector<Axis> families{
+      is_uniform(marginal)
+          ? legendre_axis(low, high, degrees(most_in_a_range))
+          : with_recurrence({Family::polynomial, low, high, median, width}, marginal, top)};
+  const bool heavy = families.front().recurrence.size() < std::min<size_t>(top, 6);
+
+  // Well away from its origin, the inverse hyperbolic sine is the logarithm.
+  const double end = std::isfinite(low) && (low >= 0 || !std::isfinite(high)) ? std::min(low, 0.0)
+                                                                              : std::max(high, 0.0);
+  const double ratio = std::abs((marginal.at(2) - end) / (marginal.at(-2) - end));
+  const bool one_sided = std::isfinite(end) && (end <= 0 || !std::isfinite(low)) && median != end &&
+                         std::max(ratio, 1 / ratio) > 1.5;
+  Axis base = families.front();
+  if (one_sided || heavy) {
+    base = {Family::log, low, high, one_sided ? end : median,
+            one_sided ? 1e-12 * std::abs(median - end) : (marginal.at(1) - marginal.at(-1)) / 2};
+    if (!(base.scale > 0)) base.scale = width;
+    const auto t = [&](double score) { return variable_of(base, marginal.at(score)).first; };
+    std::tie(base.centre, base.spread) = std::pair(t(0), (t(2) - t(-2)) / 4);
+    families.insert(heavy ? families.begin() : families.end(),
+                    with_recurrence(base, marginal, top));
+  }
+  if (marginal.has_tails()) {
+    base = {is_logarithmic(base) ? Family::log_arctan : Family::arctan,
+            low,
+            high,
+            base.origin,
+            base.scale,
+            base.centre,
+            (heavy ? 1 : 3) * base.spread};
+    families.push_back(with_recurrence(base, marginal, top));
+  }
+  const auto constant = [&](const Axis& axis) { return axis.recurrence.empty(); };
+  if (!std::all_of(families.begin(), families.end(), constant))
+    families.erase(std::remove_if(families.begin(), families.end(), constant), families.end());
+  return families;
+}
+
+struct AxisOffer {
+  Axis axis;
+  /// For each degree, the share of its power that lies in tails beyond all points; or nothing.
+  std::vector<double> unseen;
+};
+/// For each axis, the families that it can have. Empty without inputs.
+using Families = std::vector<std::vector<AxisOffer>>;
+
+/// Without the degrees that are huge at one of the points, whose products could overflow.
+inline Families families_for(const Domain& domain, const Samples& samples) {
+  constexpr double huge = 1e6;
+  const size_t dim = domain.band.dim();
+  Families families(domain.has_inputs() ? dim : 0, {AxisOffer{}});
+  for (size_t j = 0; j < families.size(); ++j) {
+    const std::optional<Marginal>& marginal = domain.marginals[j];
+    if (!marginal) continue;
+    std::array<double, 2> ends{infinity, -infinity};
+    for (size_t i = 0; i < samples.count; ++i)
+      ends = {std::min(ends[0], samples.points[i * dim + j]),
+              std::max(ends[1], samples.points[i * dim + j])};
+    families[j].clear();
+    for (Axis& axis : families_of(*marginal, domain.band.width(j))) {
+      Polynomials polynomials;
+      polynomials.start(axis, ends.size(), [&](size_t i) { return ends[i]; });
+      for (size_t k = 1; k < axis.recurrence.size(); ++k) {
+        const std::vector<double>& values = polynomials.values(static_cast<Int>(k + 1));
+        if (std::abs(values[0]) + std::abs(values[1]) > huge) axis.recurrence.resize(k);
+      }
+      families[j].push_back({axis, marginal->has_tails() ? shares_outside(axis, *marginal, ends)
+                                                         : std::vector<double>()});
+    }
+  }
+  return families;
+}
+
+}  // namespace msfft::detail

@@ -1,0 +1,232 @@
+// A run on scattered points, for periodic axes, grids, inputs and given points alike:
+//
+//     draw()       says where to sample next
+//     test()       fits the older samples, and tests the fit at the newest
+//     conclude()   cross-validates a fit to all samples
+//
+// Its caller holds the samples and the oracle, and decides when to call each.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "msfft/regression/draw.hpp"
+#include "msfft/regression/outputs.hpp"
+#include "msfft/regression/stopping_rule.hpp"
+
+namespace msfft::detail {
+
+class ScatteredRun {
+ public:
+  ScatteredRun(const Options& options, ThreadPool& pool)
+      : options_(options), domain_(options), pool_(pool) {}
+
+  /// Modes that were found in another way. Each fit starts from them.
+  Frequencies known;
+
+  /// What the last test showed, of the output that is furthest from a success.
+  [[nodiscard]] const FitSummary& last() const { return last_; }
+  [[nodiscard]] Result draft() const { return fit_->result(messages::unfinished()); }
+
+  /// That output's fit to all samples of the last test.
+  std::vector<FittedMode> series() {
+    fit_->complete();
+    return fit_->series();
+  }
+
+  /// The results, if all outputs succeed. The one that failed last time is tried first.
+  MSFFT_COLD std::optional<std::vector<Result>> test(const Samples& samples, const Effort& effort) {
+    // On a grid, an exact fit must first be tested where it is highest and lowest: see draw().
+    const bool unproven = domain_.band.grid() && !last_.exact;
+    const auto succeeds = [&](TestedFit& fit) -> std::optional<Result> {
+      fit.validate();
+      if (!success_of(fit.summary(), options_, domain_, false) || (unproven && fit.summary().exact))
+        return std::nullopt;
+      fit.complete();
+      const std::optional<Ending> ending = success_of(fit.summary(), options_, domain_, false);
+      return ending ? std::optional(fit.result(*ending)) : std::nullopt;
+    };
+    fit_.reset();
+    problem_ = std::make_unique<Problem>(problem(samples, effort, tests_for(samples)));
+    problem_->settings.effort.hasty |= !has_goal(options_);
+    fit_ = std::make_unique<TestedFit>(*problem_, laggard_, pool_);
+    const std::optional<Result> result = succeeds(*fit_);
+    last_ = fit_->summary();
+    if (last_.held_out.count() > 0) trend_.emplace_back(last_.points, last_.held_out.power());
+    if (!result) return std::nullopt;
+
+    std::vector<Result> results(samples.outputs, *result);
+    const std::optional<size_t> failed =
+        samples.outputs > 1 ? fit_each(*problem_, pool_, succeeds, results) : std::nullopt;
+    if (!failed) return with_failures(std::move(results), samples);
+    laggard_ = *failed;
+    last_ = {};
+    trend_.clear();
+    return std::nullopt;
+  }
+
+  /// The fits of all outputs, as far as test() takes them. Only a callback has to wait for these.
+  [[nodiscard]] MSFFT_COLD std::vector<Result> drafts() const {
+    std::vector<Result> results(problem_->samples.outputs, draft());
+    const auto unfinished = [](TestedFit& fit) {
+      fit.validate();
+      return fit.result(messages::unfinished());
+    };
+    ThreadPool pool(options_.threads, options_.poll);
+    if (results.size() > 1) fit_each(*problem_, pool, unfinished, results);
+    return results;
+  }
+
+  /// The best fits to all samples. Where the budget has ended the run, those that cross-validation
+  /// bears out are a success all the same.
+  MSFFT_COLD std::vector<Result> conclude(const Samples& samples, const Ending& ending) {
+    const auto ending_of = [&](TestedFit& fit) {
+      if (ending.status != Status::budget) return ending;
+      return success_of(fit.summary(), options_, domain_, true).value_or(ending);
+    };
+    std::vector<Result> results(samples.outputs);
+    fit_all(samples, tuning::effort_for(options_), ending_of, results);
+    return with_failures(std::move(results), samples);
+  }
+
+  /// Cross-validates each output, fits it to all samples, and ends it as `ending_of` says.
+  /// `prepare` sees each fit before that, and `advanced` is as for fit_each.
+  MSFFT_COLD void fit_all(const Samples& samples, const Effort& effort,
+                          const std::function<Ending(TestedFit&)>& ending_of,
+                          std::vector<Result>& results,
+                          const std::function<void(TestedFit&)>& prepare = {},
+                          const std::function<bool(size_t)>& advanced = {}) {
+    fit_.reset();
+    const auto best = [&](TestedFit& fit) {
+      if (prepare) prepare(fit);
+      fit.validate();
+      fit.complete();
+      return fit.result(ending_of(fit));
+    };
+    fit_each(problem(samples, effort, std::nullopt), pool_, best, results, advanced);
+  }
+
+  /// The bound on the last fit's error, over what tol or r2 allows. Infinite without those.
+  [[nodiscard]] double shortfall() const {
+    const double allowed = allowed_power(options_, last_.power, last_.variance);
+    return allowed > 0 && last_.held_out.count() > 0 ? last_.bound() / allowed : infinity;
+  }
+
+  /// The s for which the squared error has fallen as n^-s, since n was under half as large.
+  [[nodiscard]] std::optional<double> slope() const {
+    const auto before = std::find_if(trend_.rbegin(), trend_.rend(), [&](const auto& test) {
+      return test.first <= trend_.back().first / 2.2;
+    });
+    if (before == trend_.rend() || trend_.back().second == 0) return std::nullopt;
+    return std::log(before->second / trend_.back().second) /
+           std::log(trend_.back().first / before->first);
+  }
+
+  /// The size of the next batch, where `spent` samples are taken and `room` more may be.
+  [[nodiscard]] double batch_size(double spent, double room) const {
+    double batch = spent;
+    // The error of a smooth function falls fast, so steps toward a goal are short.
+    if (has_goal(options_))
+      batch *=
+          std::clamp(std::pow(shortfall(), 0.25) - 1, tuning::least_growth, tuning::most_growth);
+    batch = std::max(batch, tuning::least_batch);
+    if (last_.exact) {
+      const double points =
+          standard::points_if_exact(last_.varying, domain_.band.has_many_subgroups());
+      batch = std::max({tuning::least_confirmation, points - last_.points,
+                        1.1 * exact_tests(last_, domain_.band) - last_.held_out.count()});
+    }
+    return std::floor(batch > 0.8 * room ? room : batch);
+  }
+
+  /// That many points, in the units that f takes. A grid may have fewer left.
+  MSFFT_COLD Design draw(const Samples& samples, double count) {
+    Random random = Random::stream(options_.seed, samples.count);
+    if (domain_.has_inputs()) {
+      const double repeats = is_noisy(samples) ? standard::close_pairs / 2 - last_.repeats : 0;
+      return draw_inputs(domain_, options_, count, samples.count == 0, repeats, random);
+    }
+    if (!domain_.band.grid()) return domain_.draw(static_cast<size_t>(count), std::nullopt, random);
+    return draw_new_cells(
+        domain_, samples, count,
+        last_.exact && fit_
+            ? extremes_of(draft(), domain_, 16 * std::max(count, 64.0), random, pool_)
+            : std::vector<double>(),
+        random);
+  }
+
+ private:
+  [[nodiscard]] Problem problem(const Samples& samples, const Effort& effort,
+                                std::optional<size_t> tests) const {
+    return {options_, domain_, samples, tuning::fit_settings(samples, domain_.has_inputs(), effort),
+            tests,    known};
+  }
+
+  /// Whether some output has had two values at one point.
+  [[nodiscard]] bool is_noisy(const Samples& samples) const {
+    for (size_t k = 0; k < samples.outputs; ++k) {
+      const Dataset data = read_column(samples, k, domain_, pool_).data;
+      const double rounding = square(standard::rounding_share) * variance_of(data.values);
+      if (std::any_of(data.scatter.begin(), data.scatter.end(),
+                      [&](double sum) { return sum > rounding; }))
+        return true;
+    }
+    return false;
+  }
+
+  /// As many tests as a success would need.
+  [[nodiscard]] size_t tests_for(const Samples& samples) const {
+    const bool bounds_error = has_goal(options_) || (domain_.has_inputs() && is_noisy(samples));
+    double least = bounds_error ? standard::held_out : standard::held_out_if_exact;
+    if (last_.exact) least = std::max(least, exact_tests(last_, domain_.band));
+    // Without a goal or inputs, the first fit only has to show whether f suits regression.
+    const double most =
+        (domain_.has_inputs() || last_.explains ? 0.7 : 0.4) * as_real(samples.count);
+    return static_cast<size_t>(
+        std::min(std::max(1.1 * least, standard::held_out_share * as_real(samples.count)), most));
+  }
+
+  /// Adds the failed runs to the messages. They fill a region if a fit can predict them.
+  MSFFT_COLD std::vector<Result> with_failures(std::vector<Result> results, Samples samples) {
+    std::vector<Complex> failed(samples.count);
+    for (size_t i = 0; i < samples.count * samples.outputs; ++i) {
+      if (!is_finite(samples.values[i])) failed[i / samples.outputs] = 1;
+    }
+    const auto first =
+        static_cast<size_t>(std::find(failed.begin(), failed.end(), 1.0) - failed.begin());
+    if (first == failed.size()) return results;
+    samples.outputs = 1;
+    samples.values = failed.data();
+    Problem pattern = problem(samples, tuning::trial_effort, std::nullopt);
+    pattern.known.clear();
+    TestedFit fit(pattern, 0, pool_);
+    fit.validate();
+    fit.complete();
+    const size_t dim = domain_.band.dim();
+    const Design at =
+        Design::of_points(dim, {samples.points + first * dim, samples.points + (first + 1) * dim});
+    for (Result& result : results) {
+      result.message += messages::failures(result.nfailed, result.nfev);
+      if (result.nfailed > 0 && fit.summary().explains)
+        result.message += messages::region(name_point(at, 0, {}));
+    }
+    return results;
+  }
+
+  const Options& options_;
+  Domain domain_;
+  ThreadPool& pool_;
+  size_t laggard_ = 0;  // the output that failed the last test
+  std::unique_ptr<Problem> problem_;
+  std::unique_ptr<TestedFit> fit_;
+  FitSummary last_;
+  std::vector<std::pair<double, double>> trend_;  // the points and the squared error at each test
+};
+
+}  // namespace msfft::detail

@@ -1,0 +1,119 @@
+// Checks a table of points and values, and brings one of its outputs into a Dataset.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+#include <vector>
+
+#include "msfft/core/sampler.hpp"
+#include "msfft/core/samples.hpp"
+#include "msfft/core/statistics.hpp"
+#include "msfft/regression/dataset.hpp"
+#include "msfft/regression/domain.hpp"
+
+namespace msfft::detail {
+
+inline Turn read_coordinate(double x, size_t row, size_t axis, const Domain& domain) {
+  const auto refuse = [&](const auto&... demand) {
+    std::ostringstream words;
+    words.precision(15);
+    words << "x[" << row << ", " << axis << "] is " << x << "; ";
+    (words << ... << demand);
+    throw std::invalid_argument(words.str());
+  };
+  if (!std::isfinite(x)) refuse("points must be finite, so drop that row or fill it in");
+  if (const std::optional<Marginal>& marginal = domain.marginals[axis]) {
+    const auto [low, high] = marginal->extent();
+    const double slack = 1e-6 * std::abs(x);  // a table may have been rounded
+    if (x < low - slack || x > high + slack)
+      refuse("inputs[", axis, "] takes values from ", low, " to ", high,
+             " only, so widen it or drop that row");
+    return coordinate_of(x);
+  }
+  const double period = domain.period[axis];
+  if (!domain.band.grid()) return to_turn(std::fmod(x, period) / period);
+  const Int n = domain.band.width(axis);
+  if (x < 0 || x >= as_real(n) || x != std::floor(x))
+    refuse("on a grid it must be an integer from 0 to ", n - 1,
+           ", so recode that variable or raise its bandwidth");
+  return fraction(static_cast<Int>(x), n);
+}
+
+/// For values that were given. They are checked before any output is fitted.
+inline void validate_values(const Samples& samples, NanPolicy policy) {
+  for (size_t k = 0; k < samples.outputs; ++k) {
+    const std::string column = samples.outputs > 1 ? text(", ", k) : "";
+    double largest = -1;
+    for (size_t i = 0; i < samples.count; ++i) {
+      const Complex value = samples.value(i, k);
+      if (!is_finite(value) && policy == NanPolicy::omit) continue;
+      if (!(std::abs(value) <= largest_value)) {
+        throw std::domain_error(text("y[", i, column, "] is ",
+                                     value.imag() == 0 ? text(value.real()) : text(value),
+                                     "; values must be finite (not NaN) and under ", largest_value,
+                                     ". If that marks a failed run, pass nan_policy=\"omit\"."));
+      }
+      largest = std::max(largest, std::abs(value));
+    }
+    const std::string name = samples.outputs > 1 ? text("y[:", column, "]") : "y";
+    if (largest < 0)
+      throw std::invalid_argument(
+          text(name, " must be finite at one point at least, got ", samples.count, " failed runs"));
+    if (is_tiny(largest))
+      throw std::invalid_argument(
+          text(name, " must be large enough to square; rescale it, got nothing over ", largest));
+  }
+}
+
+/// The distinct points at which one output has a value.
+struct Column {
+  Dataset data;
+  std::vector<size_t> scattered;  ///< Those that can test a fit, the oldest first.
+  Int count = 0;                  ///< Of all runs.
+  Int failed = 0;                 ///< Of the runs without a value.
+};
+
+inline Column read_column(const Samples& samples, size_t output, const Domain& domain,
+                          ThreadPool& pool) {
+  const size_t dim = domain.band.dim();
+  Column column{Dataset(dim, !domain.has_inputs()), {}, static_cast<Int>(samples.count)};
+  column.data.points.reserve(samples.count * dim);
+  std::vector<Turn> point(dim);
+  for (size_t i = 0; i < samples.count; ++i) {
+    if (i % 1024 == 1023) pool.poll();
+    for (size_t j = 0; j < dim; ++j)
+      point[j] = read_coordinate(samples.points[i * dim + j], i, j, domain);
+    if (!is_finite(samples.value(i, output))) {
+      ++column.failed;
+      continue;
+    }
+    const size_t known = column.data.size();
+    const size_t row = column.data.add(point.data(), samples.value(i, output),
+                                       samples.are_given() ? 1 : samples.weights[i]);
+    if (row == known && (samples.scattered == nullptr || samples.scattered[i] != 0))
+      column.scattered.push_back(row);
+  }
+  return column;
+}
+
+/// Whether two outputs fail at the same runs and are closely correlated at the others.
+inline bool are_alike(const Samples& samples, size_t a, size_t b) {
+  std::vector<Complex> first;
+  std::vector<Complex> second;
+  for (size_t i = 0; i < samples.count; ++i) {
+    if (is_finite(samples.value(i, a)) != is_finite(samples.value(i, b))) return false;
+    if (!is_finite(samples.value(i, a))) continue;
+    first.push_back(samples.value(i, a));
+    second.push_back(samples.value(i, b));
+  }
+  const Complex first_mean = mean_of(first);
+  const Complex second_mean = mean_of(second);
+  Complex sum;
+  for (size_t i = 0; i < first.size(); ++i)
+    sum += (first[i] - first_mean) * std::conj(second[i] - second_mean);
+  return std::abs(sum) > 0.9 * as_real(first.size()) * std::sqrt(variance_of(first)) *
+                             std::sqrt(variance_of(second));
+}
+
+}  // namespace msfft::detail

@@ -1,0 +1,96 @@
+// The tuned choices of a run on scattered points. They trade samples against time. None bears on
+// whether a success is true: see core/standards.hpp.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "msfft/core/goal.hpp"
+#include "msfft/core/samples.hpp"
+#include "msfft/core/standards.hpp"
+#include "msfft/regression/sparse/effort.hpp"
+
+namespace msfft::detail::tuning {
+
+/// The work of one fit: while nothing shows that f suits regression, where only accuracy counts,
+/// and on given points.
+inline constexpr Effort trial_effort{200, 200, 300, 300, true};
+inline constexpr Effort full_effort{4000, 2500, 600, 24000};
+inline constexpr Effort given_effort{10000, 2500, 600, 24000};
+
+/// A fit whose log odds against the mean exceed this has explained something.
+inline constexpr double evidence = 7;
+/// A fit with more points than this for each unknown is far from interpolating them.
+inline constexpr double points_for_a_column = 8;
+/// Where tests show more error than a fit expects, its variances grow by at most this factor.
+inline constexpr double most_optimism = 25;
+
+/// The least batch of points, and the least that only has to confirm an exact fit.
+inline constexpr double least_batch = 48;
+inline constexpr double least_confirmation = 16;
+/// On the way to a goal, a batch adds between these shares to the samples.
+inline constexpr double least_growth = 0.2;
+inline constexpr double most_growth = 0.45;
+
+/// The families of polynomials are chosen by quick fits to so many points at most, and axis by axis
+/// for so many axes. A later family must leave at most this share of the error.
+inline constexpr Effort choice_effort{400, 400, 300, 600, true};
+inline constexpr size_t points_for_a_choice = 1000;
+inline constexpr size_t axes_for_a_choice = 8;
+inline constexpr double clear_gain = 0.8;
+
+/// A result keeps so many of its held-out predictions.
+inline constexpr size_t points_to_show = 500;
+/// Several outputs are fitted in so many chains, each on one thread up to so many points.
+inline constexpr size_t chains = 16;
+inline constexpr size_t points_for_one_thread = 1000;
+
+/// The work of a fit to points that the run draws. Where lattices could take over, it follows the
+/// cost of a sample: the arithmetic for each point grows as the square of the unknowns.
+inline Effort effort_for(const Options& options) {
+  const double cost = options.cost.value_or(0);
+  if (has_inputs(options) || (options.max_samples && cost > 0)) return full_effort;
+  // Without a goal, regression saves samples only if f turns out to have few modes.
+  const double share =
+      std::min(1.0, std::sqrt(cost / usual_cost) / 2) * (has_goal(options) ? 1 : 0.25);
+  return {std::max(trial_effort.columns, share * full_effort.columns),
+          std::max(trial_effort.columns, share * full_effort.soft_columns), full_effort.tests,
+          std::max(full_effort.tests, share * full_effort.widest)};
+}
+
+/// For a fit that starts from the terms of a similar output.
+inline Effort warm_effort(Effort effort) {
+  effort.hasty = true;
+  effort.tests = effort.widest = 100;
+  return effort;
+}
+
+/// How closely one output is fitted and cross-validated: the points are cut into `parts`, and up to
+/// `folds` of those are held out in turn, until so many points are `tested`.
+struct FitSettings {
+  Effort effort;
+  size_t parts;
+  size_t folds;
+  double tested;
+};
+
+/// Polynomials converge fast enough to repay the last small terms, and their error lies in a few
+/// points, which takes more tests. Many outputs get less of everything.
+inline FitSettings fit_settings(const Samples& samples, bool inputs, Effort effort) {
+  const double tested = (inputs ? 3 : 1) * standard::tested_points;
+  if (samples.outputs > 2 * chains) {
+    effort.hasty = true;
+    effort.widest = effort.tests;
+    return {effort, 5, 2, tested};
+  }
+  if (inputs && samples.count <= points_for_one_thread) effort.negligible /= 10;
+  if (inputs || samples.are_given()) return {effort, 10, 12, tested};
+  return {effort, 5, 3, tested};
+}
+
+/// The points, two square matrices, and a block of columns.
+inline double bytes_for_a_fit(double points, double dim, double columns) {
+  return points * (8 * dim + 150) + 1.25 * columns * (2 * 1.25 * columns + 1024) * 8;
+}
+
+}  // namespace msfft::detail::tuning
