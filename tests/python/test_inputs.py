@@ -1,6 +1,7 @@
 """Ranges and distributions, against closed forms and NumPy's own polynomials."""
 
 import io
+import itertools
 import statistics
 
 import numpy as np
@@ -242,3 +243,10 @@ def test_inputs_need_neither_lattices_nor_the_paper_method():
         msfft.recover(random_signal(1, 8, 2), inputs=[(0, 1)])
     named = msfft.recover(random_signal(2, 8, 2, rng=0), 2, 8, inputs={"t": None, "u": None})
     assert (named.success, named.names, named.basis) == (True, ("t", "u"), ("fourier",) * 2)
+
+
+def test_no_degree_exceeds_what_the_levels_of_a_column_determine():
+    x = np.array(list(itertools.product((0, 0.5, 1), repeat=3)))
+    result = msfft.fit(x, x.sum(axis=1), inputs=[(0, 1)] * 3, rng=0)
+    assert result.frequencies.max() <= 2
+    assert result([0.25, 0.75, 0.1]) == pytest.approx(1.1)

@@ -183,12 +183,17 @@ class AdaptiveMethod final : public Method {
     if (neighbours_pay_ && round.samples > run_.spent() / 4)
       return {std::max(bins, run_.spent() / 3)};
 
-    const double sharper = tuning::sharper * bins;
+    // A peak that barely clears the floor is dear to read, and may not be there.
+    const bool faint = state_.resolved && state_.targets <= 2 &&
+                       state_.spectrum.largest < 1.3 * state_.spectrum.certain;
+    const double sharper = (faint ? tuning::closer : tuning::sharper) * bins;
+    const double saving =
+        faint ? tuning::spectrum_saving * round.samples : saving_of_a_sharper_spectrum(round);
     // Under the default budget, a peak that no round can afford is worth a closer look.
     const bool hopeless = round.samples == infinity ||
                           (round.samples > run_.allowance() && !run_.options.max_samples);
-    if (sharper < run_.allowance() && (hopeless || sharper < saving_of_a_sharper_spectrum(round)))
-      return {sharper, caution_.thorough};
+    if (sharper < run_.allowance() && (hopeless || sharper < saving))
+      return {sharper, faint || caution_.thorough};
     return round;
   }
 

@@ -18,7 +18,7 @@ class Refiner {
   [[nodiscard]] bool connected() const { return connected_; }
   /// Whether plain samples are worth having, to test neighbours on.
   [[nodiscard]] bool wants_samples() const {
-    return !run_.store.fixed() && (connected_ || state_.decaying());
+    return may_search() && (connected_ || state_.decaying());
   }
 
   Peeled read(Round& round) {
@@ -86,6 +86,12 @@ class Refiner {
   }
 
  private:
+  /// An array's entries are cheaper than the search. And where f fails in a whole region, a mode
+  /// cannot be told from its neighbours.
+  [[nodiscard]] bool may_search() const {
+    return !run_.store.fixed() && !run_.probes.fails_in_a_region(run_.sampler.failed_share());
+  }
+
   Peeled peel_all() { return peel(run_.fit, state_.spectrum.floor, state_.artefact / 4); }
 
   /// Whether the spectra would add much to the rounds' samples, and are worth the arithmetic.
@@ -108,7 +114,7 @@ class Refiner {
                             state_.spectrum.peaks[state_.targets / 2] > state_.noise / 2);
     // While the values are kept, whoever fitted the series can find its neighbours for less.
     const bool fitted = run_.trusts_series() && run_.has_all_values();
-    if (done || fitted || run_.store.fixed() || run_.fit.rounds().size() < 2) return false;
+    if (done || fitted || !may_search() || run_.fit.rounds().size() < 2) return false;
     connected_ = connected_ || neighbours_.promising(state_.spectrum.largest);
     // The spectrum of a smooth function grows from the origin, so there is a place to start even
     // before any mode is read.

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <set>
 #include <tuple>
 #include <utility>
 #include <vector>
@@ -133,7 +134,8 @@ struct AxisOffer {
 /// For each axis, the families that it can have. Empty without inputs.
 using Families = std::vector<std::vector<AxisOffer>>;
 
-/// Without the degrees that are huge at one of the points, whose products could overflow.
+/// Without the degrees that given points have too few distinct values to determine, and those that
+/// are huge at one of the points, whose products could overflow.
 inline Families families_for(const Domain& domain, const Samples& samples) {
   constexpr double huge = 1e6;
   const size_t dim = domain.band.dim();
@@ -141,12 +143,17 @@ inline Families families_for(const Domain& domain, const Samples& samples) {
   for (size_t j = 0; j < families.size(); ++j) {
     const std::optional<Marginal>& marginal = domain.marginals[j];
     if (!marginal) continue;
-    std::array<double, 2> ends{infinity, -infinity};
-    for (size_t i = 0; i < samples.count; ++i)
-      ends = {std::min(ends[0], samples.points[i * dim + j]),
-              std::max(ends[1], samples.points[i * dim + j])};
+    std::set<double> values_taken;
+    for (size_t i = 0; i < samples.count; ++i) {
+      if (std::isfinite(samples.points[i * dim + j]))
+        values_taken.insert(samples.points[i * dim + j]);
+    }
+    if (values_taken.empty()) values_taken.insert(0);  // such points are refused when they are read
+    const std::array ends{*values_taken.begin(), *values_taken.rbegin()};
     families[j].clear();
     for (Axis& axis : families_of(*marginal, domain.band.width(j))) {
+      if (samples.are_given())
+        axis.recurrence.resize(std::min(axis.recurrence.size(), values_taken.size() - 1));
       Polynomials polynomials;
       polynomials.start(axis, ends.size(), [&](size_t i) { return ends[i]; });
       for (size_t k = 1; k < axis.recurrence.size(); ++k) {
