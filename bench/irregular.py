@@ -106,7 +106,7 @@ class Run:
 def solve(kind: str, seed: int, cost: float = 0) -> Run:
     """Half of the problems have a tol, of 2% to 30% of the deviation. The rest have no goal.
 
-    With a `cost` the budget is from 200 to 1,500. Without, it is 12,000, for lattice rounds alone.
+    With a `cost` the budget is from 200 to 1,500. Without, it is 12,000, mostly for lattice rounds.
     """
     rng = np.random.default_rng([seed, *kind.encode()])
     domain = draw_domain(rng)

@@ -1,4 +1,4 @@
-"""The time and memory of growth, and whether its errors are what it says."""
+"""The time and memory of regression, and whether its errors are what it says."""
 
 from __future__ import annotations
 

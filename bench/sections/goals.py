@@ -1,4 +1,4 @@
-"""What it costs to be sure of an error, with growth and with lattice rounds alone."""
+"""What it costs to be sure of an error, with regression and with lattice rounds alone."""
 
 from __future__ import annotations
 
@@ -34,9 +34,9 @@ def goal_row(name: str) -> list[object]:
         return np.array([attempt(name, seed, **options) for seed in SEEDS])
 
     share = np.median(runs(max_samples=BUDGETS[name])[:, 0])
-    grown, alone = runs(r2=1 - share), runs(r2=1 - share, cost=0)
-    met = int(np.sum((grown[:, 0] <= share) & (grown[:, 3] > 0)))
-    (_, samples, seconds, _), (_, more, fewer, _) = np.median([grown, alone], axis=1)
+    fitted, alone = runs(r2=1 - share), runs(r2=1 - share, cost=0)
+    met = int(np.sum((fitted[:, 0] <= share) & (fitted[:, 3] > 0)))
+    (_, samples, seconds, _), (_, more, fewer, _) = np.median([fitted, alone], axis=1)
     rounds = [round(more), f"{fewer:.2f}"]
     return [
         name,

@@ -10,7 +10,7 @@ import problems
 import smooth
 from report import table
 
-# The seeds of each kind at each cost. Growth takes far longer than lattice rounds.
+# The seeds of each kind at each cost. Regression takes far longer than lattice rounds.
 PLANTED = {0: range(600_000, 602_600), 1e-4: range(610_000, 610_300), 1: range(620_000, 620_700)}
 IRREGULAR = {0: range(600_000, 601_920), 1e-4: range(610_000, 610_060)}
 SMOOTH = range(600_000, 600_020)

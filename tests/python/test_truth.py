@@ -29,6 +29,14 @@ def test_a_slice_of_the_sweep(kind):
     assert outcomes <= {"exact", "refused"}
 
 
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [("single_precision", 800_101), ("single_precision", 800_324), ("on_grid", 800_020)],
+)
+def test_a_small_band_that_is_sampled_whole_knows_its_errors(kind, seed):
+    assert judge(kind, seed) == "exact"
+
+
 def test_coefficients_are_accurate():
     f = random_signal(100, 20, 256, noise=0.512, rng=0)
     assert np.mean(abs(errors_of(msfft.recover(f, 100, 20, rng=0), f))) < 0.005

@@ -60,8 +60,8 @@ inline void subtract_outer_products(MatrixView to, const ConstMatrixView& a,
   to.noalias() -= a * b.transpose();
 }
 
-/// Multiplies by the inverse of a lower triangle's transpose, from the right.
-inline void divide_by_transpose(MatrixView matrix, const ConstMatrixView& lower) {
+/// Multiplies by the inverse of a lower triangle's transpose, from the right and in place.
+inline void divide_by_transpose(const MatrixView& matrix, const ConstMatrixView& lower) {
   lower.transpose().triangularView<Eigen::Upper>().solveInPlace<Eigen::OnTheRight>(matrix);
 }
 

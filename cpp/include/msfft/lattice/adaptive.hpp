@@ -31,20 +31,24 @@ class AdaptiveMethod final : public Method {
     const Decision decision = decide();
     if (rate == 0 || decision.ending || decision.probe || !state_.has_spectrum())
       return step_for(decision);
+    // Rounds finish a sparse spectrum, unless their samples would gain the other method a factor of
+    // e.
     if (run_.is_sparse()) {
       const bool dear = decision.need == Need::modes && rate * cost_of_peeling(state_) > 1;
       return dear ? std::nullopt : std::optional(step_for(decision));
     }
     if (decision.need != Need::modes || gives_up(decision)) return std::nullopt;
     // A small round can read the largest peaks, if it takes the others for noise.
-    const Offer offer = round_for(focus(state_, state_.spectrum.peaks.front() / 2));
-    const double gain = -std::log1p(-std::min(offer.target->spectrum.peak_share(), 0.99));
+    Assessment largest = focus(state_, state_.spectrum.peaks.front() / 2);
+    const double gain = -std::log1p(-std::min(largest.spectrum.peak_share(), 0.99));
+    const Offer offer = round_for(std::move(largest));
     if (offer.samples > run_.allowance() / 2 || gain < rate * offer.samples) return std::nullopt;
     return plan(offer);
   }
 
   [[nodiscard]] bool took_whole_band() const { return whole_.taken(); }
 
+  /// For an array whose dense FFT would return every coefficient.
   void forbid_whole_band() { whole_.forbidden = true; }
 
   /// `explained`: a series with few modes seems to hold all of f.
@@ -59,7 +63,6 @@ class AdaptiveMethod final : public Method {
       case Layout::whole: rework(); return;
       case Layout::spectrum:
         run_.reassess();
-
         spectrum_due_ = 0;
         // Outliers would pass for noise that drowns the modes. They are replaced first.
         if (run_.store.replaced() > 0 && has_spikes(round, run_.fit)) return;
@@ -124,7 +127,7 @@ class AdaptiveMethod final : public Method {
       const double cost = probe != nullptr ? probe->cost() : run_.allowance();
       return whole_.beats(cost, cost, explained) ? whole_.plan() : step;
     }
-    if (decision.ending) return *decision.ending;
+    if (decision.ending) return run_.measure_before(*decision.ending);
     if (std::optional<Ending> ending = gives_up(decision)) return *ending;
     const Offer offer = offer_for(decision);
     // A spectrum that may show nothing is likely to be followed by a larger one.
@@ -206,7 +209,8 @@ class AdaptiveMethod final : public Method {
     if (refiner_.wants_samples() && state_.decaying() &&
         spectrum.bins < std::min(enough, run_.allowance() / 10))
       return infinity;
-    if (state_.resolved || round.target->spectrum.floor > 3 * spectrum.floor) return 0;
+    if (state_.resolved || !round.target || round.target->spectrum.floor > 3 * spectrum.floor)
+      return 0;
     const double missing = as_real(run_.seen.sparsity()) - as_real(state_.inside.size());
     const double rounds = std::min(1 / std::max(spectrum.peak_share(), 0.05),
                                    std::max(1.0, missing / as_real(state_.targets)));
@@ -237,7 +241,6 @@ class AdaptiveMethod final : public Method {
         most = 0.8 * std::min(most, tuning::overrun * choice->cost);
         RoundPlan plan =
             planner.build(*choice, hashes_.draw(Layout::ladder, choice->bins, caution_.thorough));
-
         if (plan.cost() <= run_.allowance()) return plan;
       }
     } else if (std::optional<RoundPlan> plan = hashes_.spectrum(offer.samples, offer.thorough)) {
@@ -255,7 +258,7 @@ class AdaptiveMethod final : public Method {
     return run_.unaffordable(offer.samples);
   }
 
-  /// Rounds fail because modes collide, because the spectrum misled, because the noise is worse
+  /// Rounds fail because modes collide,  because the noise is worse
   /// than it seemed, or because the frequencies are not of the kind that the code can read.
   void learn(const Round& round, const Peeled& peeled) {
     const bool grid = run_.band.grid();

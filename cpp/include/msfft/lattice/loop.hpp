@@ -114,7 +114,7 @@ class Loop {
          [&] { return run_.result(messages::unfinished()); }});
   }
 
-  Result finish(Method& method, const Ending& ending) {
+  Result finish(Method& method, const Ending& ending) const {
     Result result = method.finish(ending);
     if (!result.success() && !run_.band.grid() && run_.probes.boundary_tests.empty())
       result.message += messages::untested_boundary(result.r2);

@@ -103,7 +103,7 @@ class PaperAlgorithm final : public Method {
   MSFFT_COLD Step next(bool /*replaying*/) override {
     const Decision decision =
         run_.decide([&] { return empty_rounds_ > 0 && state_.has_spectrum(); }, [&] { update(); });
-    if (decision.ending) return *decision.ending;
+    if (decision.ending) return run_.measure_before(*decision.ending);
     if (decision.probe) return run_.plan_probe(*decision.probe);
     if (empty_rounds_ >= most_empty_rounds) {
       return run_.stalled(

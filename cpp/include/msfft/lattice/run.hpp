@@ -175,6 +175,16 @@ class LatticeRun {
     return affordable(std::move(plan));
   }
 
+  /// The ending, unless the run has failed before it knows its error. A small spectrum tells that.
+  MSFFT_COLD Step measure_before(const Ending& ending) {
+    const bool known = ending.status == Status::converged || ending.status == Status::truncated ||
+                       state.has_spectrum() || whole_band_error.count() > 0;
+    if (known || band.grid() || sampler.count() == sampler.failed()) return ending;
+    RoundPlan plan{Layout::spectrum, draw_lattice(tuning::least_spectrum),
+                   band.random_point(random)};
+    return plan.cost() <= allowance() ? Step(std::move(plan)) : ending;
+  }
+
   /// The bins of a spectrum that the stopping rule asks for. Far from the goal, modes may yet
   /// emerge from the floor, so its size grows in steps.
   [[nodiscard]] double bins_for(const Decision& decision) const {

@@ -40,8 +40,9 @@ class WholeBand {
     if (forbidden || taken() || unpaid > run_.allowance() ||
         (array && !run_.dense_fits(run_.store.bytes())))
       return false;
-    // Counting what is spent bounds the loss at a factor of two.
-    const bool cheaper = (run_.spent() + to_go) * (array ? tuning::dense_advantage : 1) >= total;
+    // Counting what is spent bounds the loss at a factor of two. No spectrum can outgrow a grid.
+    const bool cheaper = (run_.spent() + to_go) * (array ? tuning::dense_advantage : 1) >= total ||
+                         (band_.grid() && to_go >= band_.size());
     const ResidualSpectrum& spectrum = run_.state.spectrum;
     const bool few_modes = run_.is_sparse() && as_real(spectrum.peaks.size()) < spectrum.bins / 4;
     if (array || few_modes) return cheaper && band_.grid();
@@ -129,6 +130,12 @@ class WholeBand {
           run_.whole_band_error.add(power);
       }
     }
+    if (run_.whole_band_error.count() == 0) return;
+    // The probes can understate rounding errors. Half of the tested error is the coefficients'.
+    Modes& modes = run_.fit.modes();
+    for (const size_t i : modes.live())
+      modes[i].variance =
+          std::max(modes[i].variance, run_.whole_band_error.power() / 2 / band_.size());
   }
 
   LatticeRun& run_;

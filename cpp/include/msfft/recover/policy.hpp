@@ -39,7 +39,8 @@ class Policy final : public Method {
     if (test_is_due()) {
       if (std::optional<Ending> ending = test()) return *ending;
     }
-    const double batch = regression_.batch_size(run_.spent(), run_.allowance());
+    const double room = std::min(run_.allowance(), capacity() - run_.spent());
+    const double batch = regression_.batch_size(run_.spent(), room);
     const bool can_scatter = batch >= 1 && can_fit(batch);
     if (can_scatter && regression_leads()) return scatter(batch);
 
@@ -65,7 +66,7 @@ class Policy final : public Method {
     const bool worthwhile =
         promising() || (options_.max_samples && ending.status != Status::stopped);
     if (own.success() || !worthwhile || !can_fit(0) || run_.state.exact()) return own;
-    Result fitted = counted(regression_.conclude(update_samples(), ending).front());
+    const Result fitted = counted(regression_.conclude(update_samples(), ending).front());
     // Both errors are rough, and the fit has seen more samples, so it wins a near tie.
     const bool lattices_win = own.residual < 0.7 * fitted.residual ||
                               (std::isnan(own.residual) && lattices_.took_whole_band());
@@ -75,10 +76,12 @@ class Policy final : public Method {
   double loosest_tolerance(const Hash& hash) override { return lattices_.loosest_tolerance(hash); }
 
  private:
-  /// The most samples that a fit may take. It sees out a budget that is not much larger.
+  /// The most samples that a fit may take: more where few of them tell anything. It sees out a
+  /// budget that is not much larger.
   [[nodiscard]] double capacity() const {
     if (!samples_are_dear(options_)) return 0;
-    const double points = tuning::points_for_a_column * tuning::effort_for(options_).columns;
+    const double points = tuning::points_for_a_column * tuning::effort_for(options_).columns *
+                          (has_rare_events() ? 2 : 1);
     return run_.budget() < 1.5 * points ? std::max(run_.budget(), points) : points;
   }
 
@@ -95,7 +98,15 @@ class Policy final : public Method {
            run_.has_memory_for(tuning::bytes_for_a_fit(points, as_real(run_.band.dim()), columns));
   }
 
+  /// Whether regression predicts f best. Nothing beats a solution of the whole band.
   [[nodiscard]] bool promising() const { return best_predictor_ && !lattices_.took_whole_band(); }
+
+  /// A function that mostly has one value has many modes, side by side, and so suits regression.
+  /// But no fit can show that before it has seen a dozen of the other values.
+  [[nodiscard]] bool has_rare_events() const {
+    return run_.probes.mostly_one_value && run_.probes.kind != NoiseKind::random &&
+           run_.sampler.variance() > 0;
+  }
 
   [[nodiscard]] bool test_is_due() const {
     const bool retry = !promising() && !run_.is_sparse() && tested_at_ > 0 &&
@@ -106,7 +117,8 @@ class Policy final : public Method {
 
   /// Returns an ending if the fit is a success, or the callback has stopped the run.
   MSFFT_COLD std::optional<Ending> test() {
-    Effort effort = promising() ? tuning::effort_for(options_) : tuning::trial_effort;
+    Effort effort =
+        promising() || has_rare_events() ? tuning::effort_for(options_) : tuning::trial_effort;
     effort.hasty = effort.hasty || regression_.shortfall() > tuning::far_off;
     const std::optional<std::vector<Result>> results = regression_.test(update_samples(), effort);
     tested_at_ = run_.spent();
@@ -129,10 +141,12 @@ class Policy final : public Method {
 
   /// Whether the next batch is taken without a look at what lattices could do.
   [[nodiscard]] bool regression_leads() const {
-    if (run_.spent() == 0 || lattices_.took_whole_band())
-      return false;  // the first probe is theirs
+    // The first request is the probe for noise.
+    if (run_.spent() == 0 || lattices_.took_whole_band()) return false;
     if (!run_.state.has_spectrum() && run_.allowance() < standard::shortest_run) return true;
-    if (!promising()) return !run_.state.has_spectrum() && run_.probes.scattered < trial_points();
+    if (!promising())
+      return has_rare_events() ||
+             (!run_.state.has_spectrum() && run_.probes.scattered < trial_points());
     if (handed_over_ || regression_rate() == 0) return false;
     // A look costs some probes and a spectrum. It must be small beside what it could save.
     const double slope = std::max(regression_.slope().value_or(infinity), tuning::least_slope);
@@ -177,7 +191,7 @@ class Policy final : public Method {
       return 0;
     const double taken = run_.probes.scattered;
     const double owed =
-        std::floor(std::min(tuning::exploration * (run_.spent() + plan.cost()) - taken, 2 * taken));
+        std::floor(std::min(tuning::exploration * (run_.spent() + plan.cost()) - taken, taken));
     const bool worthwhile = owed >= std::max(tuning::least_batch, taken / 2);
     return worthwhile && owed + plan.cost() <= run_.allowance() ? owed : 0;
   }

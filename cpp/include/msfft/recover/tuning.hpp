@@ -13,10 +13,11 @@ namespace msfft::detail::tuning {
 inline constexpr double trial_points = 48;
 inline constexpr double trial_points_on_a_grid = 120;
 inline constexpr double trial_points_for_an_error = 200;
-/// While neither method has found anything, scattered points are this share of the samples, and
-/// regression is tried again each time that the samples have grown by this factor.
+/// While neither method has found anything, scattered points are this share of the samples.
 inline constexpr double exploration = 0.15;
-inline constexpr double retry = 1.5;
+
+/// A fit that has predicted nothing is tried again when the samples have grown by this factor.
+inline constexpr double retry = 2;
 
 /// Lattices look at what regression has left if its squared error falls more slowly than n to minus
 /// this power. It is taken to fall at least by the second, since it does so in leaps.

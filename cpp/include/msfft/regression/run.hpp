@@ -136,7 +136,8 @@ class ScatteredRun {
       batch *=
           std::clamp(std::pow(shortfall(), 0.25) - 1, tuning::least_growth, tuning::most_growth);
     batch = std::max(batch, tuning::least_batch);
-    if (last_.exact) {
+    // A fit that is exact at its tests too lacks nothing but more evidence.
+    if (last_.exact && last_.is_rounding(last_.held_out.ceiling())) {
       const double points =
           standard::points_if_exact(last_.varying, domain_.band.has_many_subgroups());
       batch = std::max({tuning::least_confirmation, points - last_.points,

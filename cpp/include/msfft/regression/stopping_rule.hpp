@@ -65,8 +65,7 @@ MSFFT_COLD inline std::optional<Ending> success_of(const FitSummary& fit, const 
       last ? tests >= exact_tests(fit, band) / (band.grid() ? 2 : 4)
            : tests >= exact_tests(fit, band) &&
                  fit.points >= standard::points_if_exact(fit.varying, band.has_many_subgroups());
-  const bool exact =
-      fit.exact && enough && fit.bound() <= square(standard::rounding_gain * fit.rounding);
+  const bool exact = fit.exact && enough && fit.is_rounding(fit.bound());
   // On periodic axes a small mode far from the others could hide in the noise. Only the residual's
   // spectrum shows that. And under noise, the rest of a budget still buys accuracy.
   const bool only_noise =

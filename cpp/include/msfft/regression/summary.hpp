@@ -28,6 +28,11 @@ struct FitSummary {
   bool explains = false;   ///< It predicts better than the mean does.
   bool cut_short = false;  ///< Sparsity has taken modes out of the fit.
 
+  /// Whether rounding errors alone can leave this squared error at fresh points.
+  [[nodiscard]] bool is_rounding(double error) const {
+    return error <= square(standard::rounding_gain * rounding);
+  }
+
   /// A bound on the error of all modes together, by every measure at once.
   [[nodiscard]] double bound() const {
     return std::max({held_out.ceiling(), misfit, domain_error, moved}) + extrapolated;

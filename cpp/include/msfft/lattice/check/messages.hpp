@@ -7,9 +7,7 @@
 #include "msfft/core/ending.hpp"
 #include "msfft/lattice/check/assessment.hpp"
 
-namespace msfft::detail {
-
-namespace messages {
+namespace msfft::detail::messages {
 
 inline constexpr const char* not_sparse =
     "f is not exactly sparse, or its frequencies lie outside the band. Set tol, sparsity or"
@@ -139,5 +137,4 @@ MSFFT_COLD inline Ending out_of_budget(const Evidence& seen, const Assessment& s
           text(spent(limit).message, boundary(state), feature(seen, state), band(seen, state))};
 }
 
-}  // namespace messages
-}  // namespace msfft::detail
+}  // namespace msfft::detail::messages

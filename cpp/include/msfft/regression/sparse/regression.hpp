@@ -66,9 +66,14 @@ class SparseRegression {
       const double wide = idle == 1
                               ? std::clamp(tests_for_a_point * count(), effort.tests, effort.widest)
                               : effort.tests;
+      const double columns = as_real(system_.columns());
       step(effort, exact ? 0 : wide);
       if ((exact && is_exact()) || (observer && !observer())) break;
-      idle = best - error_ > least_gain(effort) * best ? 0 : idle + 1;
+      // Where many terms are equally large, the first few gain little. So a fit that grows fast
+      // goes on if its gain is beyond chance.
+      const bool fast = as_real(system_.columns()) > 1.4 * columns;
+      const double needed = std::min(least_gain(effort), fast ? certain_score / count() : 1);
+      idle = best - error_ > needed * best ? 0 : idle + 1;
       best = idle == 0 ? error_ : best;
     }
     drop_doubts();

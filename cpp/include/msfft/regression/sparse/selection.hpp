@@ -31,11 +31,13 @@ struct Selection {
       ranked.emplace_back(
           -posteriors[t].gain() / as_real(posteriors[t].width) * (t < known ? loyalty : 1), t);
     std::sort(ranked.begin(), ranked.end());
+    // While the fit is small, a term costs next to no work, and may lead to many more.
+    const double negligible = std::min(effort.negligible * all, 4 * known_columns);
     double neglected = 0;
     while (!ranked.empty()) {
       const Posterior& posterior = posteriors[ranked.back().second];
       neglected += posterior.gain();
-      if (neglected > effort.negligible * all || posterior.score > certain_score) break;
+      if (neglected > negligible || posterior.score > certain_score) break;
       ranked.pop_back();
     }
     double newcomers = std::min(8 + 0.5 * known_columns, points / 4 + 2);
