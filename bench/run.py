@@ -30,7 +30,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"default: all of {', '.join(SECTIONS)}")
     parser.add_argument("--print-only", action="store_true", help="leave the tables in docs/ alone")
+    parser.add_argument("--share", type=float, default=1, help="how much of the sweep to run")
+    parser.add_argument("--first-seed", type=int, default=600_000, help="of the sweep")
     arguments = parser.parse_args()
+    if not 0 < arguments.share <= 1:
+        parser.error(f"--share must be above 0 and at most 1, got {arguments.share}")
     for name in set(arguments.sections) - set(SECTIONS):
         parser.error(f"sections must be among {', '.join(SECTIONS)}, got {name!r}")
 
@@ -39,7 +43,9 @@ def main() -> None:
     from report import publish
 
     for name in arguments.sections or SECTIONS:
-        text = importlib.import_module(f"sections.{name}").run()
+        section = importlib.import_module(f"sections.{name}")
+        settings = (arguments.share, arguments.first_seed) if name == "sweep" else ()
+        text = section.run(*settings)
         print(f"## {name}\n\n{text}\n", flush=True)
         if not arguments.print_only:
             publish(name, text)

@@ -1,5 +1,6 @@
 """Random problems of every kind: how often the answer is exact, and whether success is true."""
 
+import math
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -10,10 +11,11 @@ import problems
 import smooth
 from report import table
 
-# The seeds of each kind at each cost. Regression takes far longer than lattice rounds.
-PLANTED = {0: range(600_000, 602_600), 1e-4: range(610_000, 610_300), 1: range(620_000, 620_700)}
-IRREGULAR = {0: range(600_000, 601_920), 1e-4: range(610_000, 610_060)}
-SMOOTH = range(600_000, 600_020)
+# The problems of each kind at each cost. Regression takes far longer than lattice rounds.
+PLANTED = {0: 2600, 1e-4: 300, 1: 700}
+IRREGULAR = {0: 1920, 1e-4: 60}
+SMOOTH = 20
+UNTRUE = ("false success", "missed", "refuted")
 
 
 def outcomes(
@@ -23,7 +25,13 @@ def outcomes(
         kind: pool.map(partial(family.judge, kind, **options), seeds, chunksize=5)
         for kind in family.KINDS
     }
-    return {kind: Counter(found) for kind, found in runs.items()}
+    counts: dict[str, Counter[str]] = {kind: Counter() for kind in runs}
+    for kind, found in runs.items():
+        for seed, outcome in zip(seeds, found, strict=True):
+            counts[kind][outcome] += 1
+            if outcome in UNTRUE:
+                print(f"{outcome}: {kind}, seed {seed}, {options}", flush=True)
+    return counts
 
 
 def planted_rows(counts: dict[str, Counter[str]], cost: str) -> list[list[object]]:
@@ -47,18 +55,24 @@ def planted_rows(counts: dict[str, Counter[str]], cost: str) -> list[list[object
     return rows
 
 
-def run() -> str:
+def run(share: float, first_seed: int) -> str:
+    def seeds(count: int, cost: float = 0) -> range:
+        start = first_seed + 10_000 * list(PLANTED).index(cost)
+        return range(start, start + math.ceil(share * count))
+
     columns = ("true", "refused", "hidden", "missed", "refuted")
     planted, others = [], []
     with ProcessPoolExecutor() as pool:
-        for cost, seeds in PLANTED.items():
-            planted += planted_rows(outcomes(problems, seeds, pool, cost=cost), f"{cost:g}")
-        for cost, seeds in IRREGULAR.items():
+        for cost, count in PLANTED.items():
+            found = outcomes(problems, seeds(count, cost), pool, cost=cost)
+            planted += planted_rows(found, f"{cost:g}")
+        for cost, count in IRREGULAR.items():
+            found = outcomes(irregular, seeds(count, cost), pool, cost=cost)
             others += [
                 [kind, f"{cost:g}", counts.total(), *(counts[name] for name in columns)]
-                for kind, counts in outcomes(irregular, seeds, pool, cost=cost).items()
+                for kind, counts in found.items()
             ]
-        total = sum(outcomes(smooth, SMOOTH, pool).values(), Counter())
+        total = sum(outcomes(smooth, seeds(SMOOTH), pool).values(), Counter())
         others.append(
             ["smooth, with `inputs`", "", total.total(), *(total[name] for name in columns)]
         )
@@ -72,4 +86,5 @@ def run() -> str:
         "false success",
     ]
     other_header = ["not sparse", "`cost`", "runs", "true success", "no success", *columns[2:]]
-    return table([*header, "misses"], planted) + "\n\n" + table(other_header, others)
+    method = f"These are from `scripts/bench sweep --share {share:g} --first-seed {first_seed}`."
+    return "\n\n".join([table([*header, "misses"], planted), table(other_header, others), method])

@@ -121,7 +121,7 @@ def test_rare_outliers_are_repeated_and_replaced(size, noise, grid):
         result = msfft.recover(f, 6, 9, grid=grid, rng=seed)
         assert result.status == "converged"
         assert is_exact(result, truth)
-        assert result.nfev <= 20_000
+        assert result.nfev <= 25_000
 
 
 def test_outliers_that_swamp_double_precision_are_no_success():

@@ -31,8 +31,8 @@ class AdaptiveMethod final : public Method {
     const Decision decision = decide();
     if (rate == 0 || decision.ending || decision.probe || !state_.has_spectrum())
       return step_for(decision);
-    // Rounds finish a sparse spectrum, unless their samples would gain the other method a factor of
-    // e.
+    // Rounds finish a sparse spectrum, unless as many samples would lower the other method's
+    // squared error by a factor of e.
     if (run_.is_sparse()) {
       const bool dear = decision.need == Need::modes && rate * cost_of_peeling(state_) > 1;
       return dear ? std::nullopt : std::optional(step_for(decision));
@@ -163,7 +163,10 @@ class AdaptiveMethod final : public Method {
   Offer offer_for(const Decision& decision) {
     if (!state_.has_spectrum()) {
       if (run_.store.fixed()) return {whiteness_spectrum(run_.seen), false};
-      return {std::max(tuning::first_spectrum, tuning::look_share * run_.fit.series_samples),
+      // Too few bins cannot fill the gaps of failed runs, whose leakage would pass for modes.
+      const double bins =
+          tuning::first_spectrum / square(std::max(1 - run_.sampler.failed_share(), 0.25));
+      return {std::max(bins, tuning::look_share * run_.fit.series_samples),
               run_.fit.series_samples > 0};
     }
     if (decision.need == Need::samples) return {decision.size};
@@ -258,8 +261,8 @@ class AdaptiveMethod final : public Method {
     return run_.unaffordable(offer.samples);
   }
 
-  /// Rounds fail because modes collide,  because the noise is worse
-  /// than it seemed, or because the frequencies are not of the kind that the code can read.
+  /// Rounds fail because modes collide, because the noise is worse than it seemed, or because the
+  /// frequencies are not of the kind that the code can read.
   void learn(const Round& round, const Peeled& peeled) {
     const bool grid = run_.band.grid();
     caution_.thorough |= grid && !round.hash().windowed() && !run_.band.has_many_subgroups();
