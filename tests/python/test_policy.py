@@ -59,3 +59,11 @@ def test_a_constant_converges_alone_and_among_other_outputs(options):
     assert [result.status for result in (alone, *both)] == ["converged"] * 3
     assert (alone.mean, both[1].mean) == pytest.approx((2.5, 2.5))
     assert "same value" in alone.message
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_success_rests_on_many_points_if_samples_are_free(seed):
+    result = msfft.recover(angles, 8, 15, cost=0, r2=0.9, max_samples=12_000, rng=seed)
+    assert result.success
+    assert result.nfev > 1000
+    assert Case(angles, 8, 15).error(result, 2000) ** 2 < 0.1

@@ -39,8 +39,7 @@ class Policy final : public Method {
     if (test_is_due()) {
       if (std::optional<Ending> ending = test()) return *ending;
     }
-    const double room = std::min(run_.allowance(), capacity() - run_.spent());
-    const double batch = regression_.batch_size(run_.spent(), room);
+    const double batch = batch_size();
     const bool can_scatter = batch >= 1 && can_fit(batch);
     if (can_scatter && regression_leads()) return scatter(batch);
 
@@ -83,6 +82,15 @@ class Policy final : public Method {
     const double points = tuning::points_for_a_column * tuning::effort_for(options_).columns *
                           (has_rare_events() ? 2 : 1);
     return run_.budget() < 1.5 * points ? std::max(run_.budget(), points) : points;
+  }
+
+  /// Where samples are free, a success should rest on many. So a fit that predicts f gets a large
+  /// batch, which still leaves most of the budget to lattices.
+  [[nodiscard]] double batch_size() const {
+    const double room = std::min(run_.allowance(), capacity() - run_.spent());
+    const bool generous = options_.cost.value_or(0) == 0 && promising();
+    return std::max(regression_.batch_size(run_.spent(), room),
+                    generous ? std::floor(std::min(room, run_.allowance() / 4)) : 0);
   }
 
   /// Whether regression can take all samples, and this many more. The rows of a lattice round
