@@ -11,6 +11,7 @@ SECTIONS = (
     "goals",
     "fitting",
     "simulators",
+    "tables",
     "outputs",
     "rivals",
     "samples",

@@ -6,6 +6,9 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from types import ModuleType
 
+import numpy as np
+
+import designs
 import irregular
 import problems
 import smooth
@@ -15,6 +18,7 @@ from report import table
 PLANTED = {0: 2600, 1e-4: 300, 1: 700}
 IRREGULAR = {0: 1920, 1e-4: 60}
 SMOOTH = 20
+DESIGNS = 300
 UNTRUE = ("false success", "missed", "refuted")
 
 
@@ -55,6 +59,25 @@ def planted_rows(counts: dict[str, Counter[str]], cost: str) -> list[list[object
     return rows
 
 
+def designs_table(seeds: range, pool: ProcessPoolExecutor) -> str:
+    rows = []
+    for kind in designs.KINDS:
+        fits = list(pool.map(partial(designs.measure, kind), seeds, chunksize=5))
+        scores = np.concatenate([fit.misses / (fit.errors + 1e-9) for fit in fits])
+        rows.append(
+            [
+                kind,
+                len(fits),
+                f"{max(fit.over_line for fit in fits):.2f}",
+                f"{np.mean(scores < 2):.1%}",
+                f"{np.mean(scores**2) ** -0.5:.1f}",
+                f"{np.median([fit.claimed for fit in fits]):.2f}",
+            ]
+        )
+    header = ["design", "fits", "worst error / a line's", "indices covered", "`stderr` / error"]
+    return table([*header, "`1 - r2` / its true value"], rows)
+
+
 def run(share: float, first_seed: int) -> str:
     def seeds(count: int, cost: float = 0) -> range:
         start = first_seed + 10_000 * list(PLANTED).index(cost)
@@ -76,6 +99,7 @@ def run(share: float, first_seed: int) -> str:
         others.append(
             ["smooth, with `inputs`", "", total.total(), *(total[name] for name in columns)]
         )
+        given = designs_table(seeds(DESIGNS), pool)
     header = [
         "planted modes",
         "`cost`",
@@ -87,4 +111,6 @@ def run(share: float, first_seed: int) -> str:
     ]
     other_header = ["not sparse", "`cost`", "runs", "true success", "no success", *columns[2:]]
     method = f"These are from `scripts/bench sweep --share {share:g} --first-seed {first_seed}`."
-    return "\n\n".join([table([*header, "misses"], planted), table(other_header, others), method])
+    return "\n\n".join(
+        [table([*header, "misses"], planted), table(other_header, others), given, method]
+    )

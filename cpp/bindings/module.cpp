@@ -55,6 +55,10 @@ void read_goal(const py::handle& fields, msfft::Goal& goal) {
 std::optional<msfft::Input> to_input(const py::handle& entry) {
   if (entry.is_none()) return std::nullopt;
   msfft::Input input{entry.attr("low").cast<double>(), entry.attr("high").cast<double>()};
+  if (const py::object sample = entry.attr("sample"); !sample.is_none()) {
+    input.sample = to_vector<double>(sample);
+    input.ordered = entry.attr("labels").is_none();
+  }
   if (entry.attr("distribution").is_none()) return input;
   input.quantiles = [entry](const std::vector<double>& shares) {
     const WithGil gil;
@@ -75,6 +79,8 @@ msfft::Options to_options(const py::dict& settings, const py::object& observer) 
   }
   for (const py::handle entry : settings["inputs"]) options.inputs.push_back(to_input(entry));
   if (settings["omit"].cast<bool>()) options.nan_policy = msfft::NanPolicy::omit;
+  options.groups = to_vector<Int>(settings["groups"]);
+  read(settings["names"], options.names);
   read(settings["grid"], options.grid);
   read(settings["seed"], options.seed);
   read(settings["cost"], options.cost);

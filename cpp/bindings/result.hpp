@@ -58,7 +58,7 @@ inline std::vector<msfft::Axis> to_axes(const py::object& polynomials, size_t di
   std::vector<msfft::Axis> axes;
   const size_t top = steps.size() / (2 * dim);
   for (size_t j = 0; j < dim; ++j) {
-    auto family = msfft::Family::log_arctan;
+    auto family = msfft::Family::levels;
     while (family != msfft::Family::fourier && basis[j] != msfft::to_string(family))
       family = static_cast<msfft::Family>(static_cast<int>(family) - 1);
     const double* t = &transforms[j * transform_size];
@@ -82,6 +82,7 @@ inline py::dict to_dict(msfft::Result result) {
                   "residual"_a = result.residual, "noise"_a = result.noise,
                   "detection_limit"_a = result.detection_limit, "real"_a = result.real,
                   "dense"_a = result.dense, "nfailed"_a = result.nfailed, "r2"_a = result.r2,
+                  "undetermined"_a = result.undetermined,
                   "held_out"_a = adopt(std::move(result.held_out), {tests, 2}));
   fields.attr("update")(polynomials);
   return fields;

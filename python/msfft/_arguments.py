@@ -184,6 +184,7 @@ def engine_settings(
     inputs: Sequence[Any] = (),
     names: tuple[str, ...] = (),
     outputs: Any = None,
+    groups: Any = (),
     **goal: Any,
 ) -> dict[str, Any]:
     """Return the fields of the engine's options."""
@@ -195,6 +196,7 @@ def engine_settings(
         "stored": [],
         "inputs": inputs if any(inputs) else [],
         "names": names,
+        "groups": np.asarray(groups, np.int64),
         "outputs": None if outputs is None else count("outputs", outputs),
         "cost": None if cost is None else real("cost", cost),
         "omit": omits(nan_policy),

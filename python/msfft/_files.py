@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import json
 import math
 import os
 import tokenize
@@ -24,7 +25,9 @@ Status = Literal["converged", "truncated", "budget", "stalled", "stopped", "fitt
 File: TypeAlias = PathLike | IO[bytes]
 
 _FORMAT = "msfft-result"
-_VERSION = 2
+_VERSION = 3
+# Earlier versions cannot hold these. A file without them is written in version 2.
+_BASES_SINCE_3 = {"levels", "column polynomial", "log column polynomial"}
 # Each member's dtype and shape: "s" is the number of modes, "d" the dimension, "p" that or zero,
 # "k" the highest degree and "m" the number of tests.
 _MEMBERS: dict[str, tuple[type, str]] = {
@@ -53,7 +56,11 @@ _SINCE_2: dict[str, tuple[type, str]] = {
     "recurrences": (np.float64, "pk2"),
     "held_out": (np.complex128, "m2"),
 }
-_BASES = {"fourier", "legendre"} | {
+_SINCE_3: dict[str, tuple[type, str]] = {
+    "levels": (np.str_, "d"),
+    "undetermined": (np.float64, ""),
+}
+_BASES = {"fourier", "legendre", *_BASES_SINCE_3} | {
     f"{of}polynomial" for of in ("", "log ", "arctan ", "arctan log ")
 }
 
@@ -68,16 +75,19 @@ def _is_open(path: Any, method: str) -> bool:
     return hasattr(path, method)
 
 
-def write(results: Sequence[object], path: Any, *, several: bool) -> None:
+def write(results: Sequence[Any], path: Any, *, several: bool) -> None:
     """Write the results' fields to an open file, or beside a path and then move them there."""
     members: dict[str, Any] = {
         "format": _FORMAT,
-        "version": _VERSION,
+        "version": 3 if any(_BASES_SINCE_3 & set(result.basis) for result in results) else 2,
         "outputs": several * len(results),
     }
     for k, result in enumerate(results):
-        for name, (dtype, _) in (_MEMBERS | _SINCE_2).items():
-            members[f"{k}/{name}" if several else name] = np.asarray(getattr(result, name), dtype)
+        for name, (dtype, _) in (_MEMBERS | _SINCE_2 | _SINCE_3).items():
+            value = getattr(result, name)
+            if name == "levels":
+                value = [json.dumps(labels) for labels in value]
+            members[f"{k}/{name}" if several else name] = np.asarray(value, dtype)
     if _is_open(path, "write"):
         np.savez(path, **members)
         return
@@ -165,7 +175,17 @@ def _read(archive: zipfile.ZipFile) -> tuple[list[dict[str, Any]], bool]:
     if not isinstance(outputs, int) or not 0 <= outputs <= len(archive.NameToInfo):
         raise _Unusable("it is damaged: 'outputs' has an impossible value")
     prefixes = [f"{k}/" for k in range(outputs)] or [""]
-    return [_fields(archive, prefix, _MEMBERS | _SINCE_2) for prefix in prefixes], outputs > 0
+    recent = version > 2 or f"{prefixes[0]}levels.npy" in archive.NameToInfo
+    members = _MEMBERS | _SINCE_2 | (_SINCE_3 if recent else {})
+    return [_fields(archive, prefix, members) for prefix in prefixes], outputs > 0
+
+
+def _are_labels(labels: Any, basis: str, count: int) -> bool:
+    return (
+        isinstance(labels, list)
+        and all(isinstance(label, str | int | float) for label in labels)
+        and len(set(labels)) == len(labels) == (count if basis == "levels" else 0)
+    )
 
 
 def _fields(
@@ -201,6 +221,11 @@ def _fields(
         "frequencies": ((abs(w) <= fields["bandwidth"] // 2) | polynomial).all()
         and ((degrees >= 0) & (degrees <= lengths.get("k", 0))).all(),
     }
+    if "levels" in fields:
+        levels = [json.loads(labels) for labels in fields["levels"]]
+        sound["levels"] = all(map(_are_labels, levels, basis, fields["bandwidth"]))
+        sound["undetermined"] = 0 <= fields["undetermined"] <= 1
+        fields["levels"] = tuple(map(tuple, levels)) if sound["levels"] else ()
     if polynomial.any():
         maps, steps = fields["transforms"], fields["recurrences"]
         sound["transforms"] = (

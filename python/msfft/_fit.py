@@ -9,16 +9,16 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arguments, _inputs
+from . import _arguments, _columns, _inputs
 from ._arguments import Seed
-from ._inputs import Inputs
+from ._inputs import Input, Inputs
 from ._native import core
 from ._progress import Reporter
-from ._tables import as_numbers, column_names, in_order
+from ._tables import Column, as_numbers, as_rows, column_names, columns_of
 
 
 def fit(
-    x: ArrayLike,
+    x: Any,
     y: ArrayLike,
     bandwidth: int | Sequence[int | None] | NDArray[np.integer] | None = None,
     *,
@@ -34,17 +34,22 @@ def fit(
     threads: int | None = None,
     progress: bool = False,
     inputs: Inputs | None = None,
+    groups: ArrayLike | None = None,
 ) -> Any:
     """Fit modes to given points and values, and test the fit on points that it has not seen.
 
-    The points may lie anywhere, repeat, or be fewer than the variables. ``residual`` and ``r2``
-    hold where they lie. A fit has at most 10,000 real unknowns.
+    The points may lie anywhere, repeat, or be fewer than the variables. With neither `bandwidth`
+    nor `inputs`, each column is an input that is distributed as its values are. Strings, booleans
+    and categories are then unordered levels, and a constant column is ignored.
+
+    ``residual`` and ``r2`` hold where the points lie, or with `inputs` over their distribution.
 
     Parameters
     ----------
     x : array_like, shape (n, dim)
-        The points: an array, a list of rows or a DataFrame. Shape ``(n,)`` is one variable.
-        Columns that bear the names of `inputs` are taken by name.
+        The points: an array, a list of rows, a dict of columns, or a table of pandas, polars or
+        pyarrow. Shape ``(n,)`` is one variable. Columns that bear the names of `inputs` are
+        taken by name.
     y : array_like, shape (n,) or (n, k)
         Their real or complex values, for one output or for k.
     bandwidth : int or sequence of int
@@ -65,7 +70,7 @@ def fit(
         Use no mode with more nonzero entries.
     nan_policy : {"raise", "omit"}
         With "omit", a NaN, an infinity or a masked value in `y` marks a failed run, which is left
-        out.
+        out. So is a row with a missing value in `x`.
     rng : int or numpy.random.Generator, optional
         Picks the points to hold out. The same seed gives the same result at any number of threads.
     threads : int, optional
@@ -74,6 +79,9 @@ def fit(
         Show the modes and the error as they change.
     inputs : sequence or dict, optional
         The range or the distribution of each variable, as for `recover`.
+    groups : array_like, shape (n,), optional
+        A label for each row. Rows with one label are held out together, so the error is that for a
+        new label. Rows that nearly repeat each other are held out together in any case.
 
     Returns
     -------
@@ -102,9 +110,16 @@ def fit(
     ('fitted', 4, 0.75)
     """
     names = column_names(inputs) or column_names(x)
-    points, values = as_numbers("x", in_order(x, names), "biuf"), as_numbers("y", y)
-    if points.ndim not in (1, 2) or points.size == 0:
-        raise ValueError(f"x must have shape (n, dim) and not be empty, got shape {points.shape}")
+    omit = _arguments.omits(nan_policy)
+    entries: Sequence[Input | None]
+    if bandwidth is None and inputs is None and not _is_periodic(period, grid):
+        points, entries = _columns.read(_table(x), names, omit=omit)
+        bandwidth = [len(entry.labels) if entry and entry.labels else None for entry in entries]
+    else:
+        points = _points(x, names)
+        entries, keys = _inputs.read(inputs, _arguments.dimension(points.size // len(points)))
+        names = keys or names
+    values = as_numbers("y", y)
     if values.shape[:1] != (len(points),) or values.ndim > 2 or not values.size:
         turned = "; transpose x" if points.shape[1:] == values.shape[:1] else ""
         raise ValueError(
@@ -112,12 +127,12 @@ def fit(
             f"of x of shape {points.shape}, got shape {values.shape}{turned}"
         )
     values = values.reshape(len(points), -1)
-    dim = _arguments.dimension(points.size // len(points))
-    entries, keys = _inputs.read(inputs, dim)
+    dim = points.size // len(points)
     settings = _arguments.engine_settings(
         _inputs.bandwidths(bandwidth, entries, dim),
         inputs=entries,
-        names=keys or names,
+        names=names,
+        groups=_columns.numbered(groups, len(points)),
         outputs=values.shape[1] if values.shape[1] > 1 else None,
         period=period,
         grid=grid,
@@ -135,4 +150,45 @@ def fit(
         reporter = Reporter(progress, None, settings, stack)
         points = np.ascontiguousarray(points, np.float64)
         values = np.ascontiguousarray(values, np.complex128)
+        if omit:
+            points, values = _without_gaps(points.reshape(len(points), dim), values)
         return reporter.finish(core.fit(points, values, settings, reporter or None))
+
+
+def _is_periodic(period: Any, grid: Any) -> bool:
+    """Return whether the caller has spoken of axes that need a bandwidth."""
+    return _arguments.flag("grid", grid) or not (np.isscalar(period) and period == 1)
+
+
+def _check_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) not in (1, 2) or 0 in shape:
+        raise ValueError(f"x must have shape (n, dim) and not be empty, got shape {shape}")
+
+
+def _table(x: Any) -> list[Column]:
+    if columns := columns_of(x):
+        _check_shape((*columns[0].values.shape, len(columns)) if columns[0].values.ndim else ())
+        return columns
+    rows = as_rows(x)
+    _check_shape(rows.shape)
+    if rows.ndim == 1:
+        return columns_of({"x": x}) or []
+    return [Column(column) for column in rows.T]
+
+
+def _points(x: Any, names: tuple[str, ...]) -> NDArray[Any]:
+    if columns := columns_of(x, names):
+        x = _columns.stacked(columns, names)
+    points = as_numbers("x", x, "biuf")
+    _check_shape(points.shape)
+    return points
+
+
+def _without_gaps(points: NDArray[Any], values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Turn each row with a missing coordinate into a failed run, at the first whole point."""
+    gaps = ~np.isfinite(points).all(axis=1, keepdims=True)
+    if gaps.all():
+        raise ValueError("x must have a row without a missing value, got none; drop some columns")
+    if not gaps.any():
+        return points, values
+    return np.where(gaps, points[gaps.argmin()], points), np.where(gaps, np.nan, values)

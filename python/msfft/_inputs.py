@@ -24,12 +24,14 @@ _WANTED = "(low, high), a distribution with cdf and ppf (or icdf), or None for a
 
 @dataclass(frozen=True)
 class Input:
-    """An axis that is not periodic. Without a distribution it is uniform."""
+    """An axis that is not periodic. Without a distribution or a sample it is uniform."""
 
     label: str
     low: float
     high: float
     distribution: Any = None
+    sample: NDArray[np.float64] | None = None
+    labels: tuple[Any, ...] | None = None  # of unordered levels, which the sample numbers
 
     def quantiles(self, shares: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the quantile of each of these probabilities."""
@@ -137,7 +139,7 @@ def read(inputs: Any, dim: int | None) -> tuple[list[Input | None], tuple[str, .
     return [_entry(f"inputs[{key!r}]", entry) for key, entry in keyed], names
 
 
-def bandwidths(bandwidth: Any, entries: list[Input | None], dim: int) -> NDArray[np.int64]:
+def bandwidths(bandwidth: Any, entries: Sequence[Input | None], dim: int) -> NDArray[np.int64]:
     """Return one for each axis. Those of inputs may be left out."""
     given = _arguments.per_axis("bandwidth", bandwidth, dim, _optional_integer)
     if given.dtype != object:

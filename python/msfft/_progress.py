@@ -76,7 +76,15 @@ class Reporter:
     def _to_result(self, fields: dict[str, Any]) -> Result:
         bandwidth, grid, names = (self._settings[key] for key in ("bandwidth", "grid", "names"))
         period = bandwidth.astype(np.float64) if grid else self._settings["period"].copy()
-        return Result(**fields, bandwidth=bandwidth.copy(), period=period, grid=grid, names=names)
+        levels = tuple((entry and entry.labels) or () for entry in self._settings["inputs"])
+        return Result(
+            **fields,
+            bandwidth=bandwidth.copy(),
+            period=period,
+            grid=grid,
+            names=names,
+            levels=levels,
+        )
 
     def show(self, nfev: int, modes: int, residual: float) -> None:
         """Bring the log and the bar up to date."""

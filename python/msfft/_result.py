@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _files
 from ._arguments import thread_count, wrong_type
+from ._columns import Label, stacked
 from ._files import File, Status
 from ._native import core
 from ._plot import Kind, plot
 from ._sobol import SobolIndices, shapley_values, sobol_indices
-from ._tables import in_order
+from ._tables import Column, as_rows, column_names, columns_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,12 +67,17 @@ class Result:
     r2 : float
         ``1 - residual**2 / variance of f``: the share of the variance that the modes explain.
     names, basis : tuple of str
-        Of each axis. The basis is "fourier", "legendre", "polynomial", or one of "log polynomial",
-        "arctan polynomial" and "arctan log polynomial", which are in a transform of the variable.
+        Of each axis. The basis is "fourier", "legendre", "levels", or a kind of polynomial that
+        docs/formats.md lists.
+    levels : tuple of tuples
+        For each axis, the labels of its unordered levels; empty if it has none.
     transforms, recurrences : ndarray
         They define the polynomials, as docs/formats.md says, and are empty if there are none.
     held_out : ndarray of complex128, shape (m, 2)
         With inputs and from `fit`: values of f, each beside what a fit without it predicted.
+    undetermined : float
+        About the share of the variance that lies where the points do not reach, if the variables
+        vary independently. It is 0 for a fair sample, and widens the errors of `sobol`.
     """
 
     frequencies: NDArray[np.int64]
@@ -96,9 +102,15 @@ class Result:
     transforms: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 6)))
     recurrences: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 0, 2)))
     held_out: NDArray[np.complex128] = field(default_factory=lambda: np.empty((0, 2), complex))
+    levels: tuple[tuple[Label, ...], ...] = ()
+    undetermined: float = 0.0
 
     def __post_init__(self) -> None:
-        for name, usual in (("names", _numbered(self.dim)), ("basis", ("fourier",) * self.dim)):
+        for name, usual in (
+            ("names", _numbered(self.dim)),
+            ("basis", ("fourier",) * self.dim),
+            ("levels", ((),) * self.dim),
+        ):
             if len(getattr(self, name)) != self.dim:
                 object.__setattr__(self, name, usual)
 
@@ -147,7 +159,8 @@ class Result:
         ----------
         x : array_like, shape (..., dim)
             Points, in the units that f takes. Of one variable, any array of its values will do. A
-            DataFrame or a dict with the columns `names` is read by name.
+            table, one of its rows or a dict with the columns `names` is read by name. An axis with
+            `levels` takes their labels.
         threads : int, optional
             By default the cores that this process may use.
 
@@ -224,8 +237,8 @@ class Result:
         _files.write([self], path, several=False)
 
     def _points(self, x: Any) -> NDArray[Any]:
-        if self.names != _numbered(self.dim) or isinstance(x, dict):
-            x = in_order(x, self.names)
+        if columns := self._columns(x):
+            x = stacked(columns, self.names, self.levels)
         if self.dim == 1 and np.shape(x)[-1:] != (1,):
             x = np.expand_dims(x, -1)
         points = as_points(x, self.dim)
@@ -233,11 +246,27 @@ class Result:
             self._warn_outside(points.reshape(-1, self.dim))
         return points
 
+    def _columns(self, x: Any) -> list[Column] | None:
+        """Return the columns of points that have names or may hold labels."""
+        if hasattr(x, "iloc") and x.ndim == 1 and set(self.names) <= set(x.index):
+            x = x.to_dict()
+        named = self.names != _numbered(self.dim) or set(self.names) <= set(column_names(x))
+        columns = columns_of(x, self.names if named or isinstance(x, dict) else ())
+        if columns or not any(self.levels):
+            return columns
+        rows = as_rows(x)
+        if self.dim == 1 and rows.shape[-1:] != (1,):
+            return [Column(rows)]
+        if rows.shape[-1:] != (self.dim,):
+            raise ValueError(f"x must have shape (n, {self.dim}), got shape {rows.shape}")
+        return [Column(rows[..., j]) for j in range(self.dim)]
+
     def _warn_outside(self, points: NDArray[Any]) -> None:
         low, high = self.transforms[:, :2].T
         least, most = points.min(axis=0), points.max(axis=0)
         below, above = least < low - 1e-12 * abs(low), most > high + 1e-12 * abs(high)
-        for j in np.flatnonzero(below | above)[:1]:
+        held = [basis.endswith("column polynomial") for basis in self.basis]  # tame out there
+        for j in np.flatnonzero((below | above) & ~np.array(held))[:1]:
             warnings.warn(
                 f"x has {self.names[j]}={least[j] if below[j] else most[j]}, outside its range "
                 f"from {low[j]} to {high[j]}; the result extrapolates there, and may be far off",

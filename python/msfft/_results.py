@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _files
 from ._files import File
 from ._result import Result
+from ._sobol import SobolIndices, stacked_indices
 
 
 class Results(Sequence[Result]):
@@ -56,6 +57,10 @@ class Results(Sequence[Result]):
         """Return the Jacobian at points of shape ``(..., dim)``, in the shape ``(..., k, dim)``."""
         points = self[0]._points(x)
         return np.stack([result._sum(points, threads, gradient=True) for result in self], axis=-2)
+
+    def sobol(self) -> SobolIndices:
+        """Return the Sobol indices of all outputs. Each array has a first axis for the outputs."""
+        return stacked_indices([result.sobol() for result in self])
 
     def save(self, path: File) -> None:
         """Write all results to one .npz that `msfft.load` reads."""

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ._extras import require
 
 _PRINTED_ROWS = 40
+_PRINTED_OUTPUTS = 5
 _ROW = "{}  {:11.4f}  {:7.1e}  {:11.4f}  {:7.1e}"
 
 
@@ -20,6 +21,7 @@ class SobolIndices:
     """Shares of the variance, for independent variables that are distributed as their inputs are.
 
     Periodic variables are uniform. All shares are zero for a constant. It prints as a table.
+    Those of `Results` have a first axis for the outputs, in each array and each entry of `subsets`.
 
     Attributes
     ----------
@@ -38,17 +40,29 @@ class SobolIndices:
 
     first_order: NDArray[np.float64]
     total_order: NDArray[np.float64]
-    subsets: dict[tuple[int, ...], float]
+    subsets: dict[tuple[int, ...], Any]
     first_order_stderr: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     total_order_stderr: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     names: tuple[str, ...] = ()
 
     def to_dataframe(self) -> Any:
-        """Return the indices and their errors as a pandas DataFrame, with a row for each name."""
+        """Return the indices and their errors as a pandas DataFrame, with a row for each name.
+
+        With several outputs it has a row for each output and name.
+        """
         pandas = require("pandas", "to_dataframe()", "tables")
+        if self.first_order.ndim > 1:
+            frames = [indices.to_dataframe() for indices in self._outputs()]
+            return pandas.concat(frames, keys=range(len(frames)))
         return pandas.DataFrame(self._columns(), index=list(self._labels()))
 
     def __repr__(self) -> str:
+        if self.first_order.ndim > 1:
+            tables = [
+                f"output {k}\n{own}" for k, own in enumerate(self._outputs()[:_PRINTED_OUTPUTS])
+            ]
+            more = len(self.first_order) - len(tables)
+            return "\n\n".join(tables + [f"and {more} more outputs"] * (more > 0))
         labels, columns = self._labels(), list(self._columns().values())
         shown = np.sort(np.argsort(-self.total_order, kind="stable")[:_PRINTED_ROWS])
         width = max(len(labels[j]) for j in shown) if len(shown) else 0
@@ -59,6 +73,16 @@ class SobolIndices:
             lines.append(f"and {len(labels) - len(shown)} variables of less total order")
         return "\n".join(lines)
 
+    def _outputs(self) -> list[SobolIndices]:
+        rows = zip(
+            self.first_order,
+            self.total_order,
+            self.first_order_stderr,
+            self.total_order_stderr,
+            strict=True,
+        )
+        return [SobolIndices(row[0], row[1], {}, row[2], row[3], self.names) for row in rows]
+
     def _labels(self) -> tuple[str, ...]:
         return self.names or tuple(f"x{j}" for j in range(len(self.first_order)))
 
@@ -66,6 +90,12 @@ class SobolIndices:
         unknown = np.full(len(self.first_order), np.nan)
         names = ("first_order", "first_order_stderr", "total_order", "total_order_stderr")
         return {name: values if len(values := getattr(self, name)) else unknown for name in names}
+
+
+def _unexplained(result: Any, explained: float) -> float:
+    """Return the share of f's variance that is neither in the modes nor known to be noise."""
+    left = np.maximum(result.residual**2 - np.nan_to_num(result.noise) ** 2, 0.0)
+    return float(left / (left + explained)) if left != 0 else 0.0
 
 
 def sobol_indices(result: Any) -> SobolIndices:
@@ -81,19 +111,48 @@ def sobol_indices(result: Any) -> SobolIndices:
             subsets[tuple(np.flatnonzero(axes).tolist())] += share
 
     errors = np.where(order > 0, result.stderr**2 / variance, 0.0)
-    wobble = (4 if result.real else 2) * errors * (shares + errors / 2)  # the variance of a share
-    left = np.maximum(result.residual**2 - np.nan_to_num(result.noise) ** 2, 0.0)
-    unexplained = left / (left + power.sum()) if left != 0 else 0.0
+    # The variance of each share, with some room for coefficients whose errors go together.
+    wobble = (5 if result.real else 2.5) * errors * (shares + errors / 2)
+    unexplained = _unexplained(result, power.sum())
 
-    def with_stderr(counted: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def with_scatter(counted: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         index, own = (values[counted] @ active[counted] for values in (shares, wobble))
-        scatter = (1 - index) ** 2 * own + index**2 * np.maximum(wobble.sum() - own, 0)
-        # What is unexplained may all belong to this index, or none of it. Twice this covers both.
-        return index, np.sqrt(scatter) + unexplained * np.maximum(index, 1 - index) / 2
+        return index, (1 - index) ** 2 * own + index**2 * np.maximum(wobble.sum() - own, 0)
 
-    (first, first_error), (total, total_error) = with_stderr(order == 1), with_stderr(slice(None))
+    def stderr(index: Any, scatter: Any, bias: Any) -> NDArray[np.float64]:
+        # What no point can show may all belong to this index, or none of it.
+        unknown = result.undetermined * np.maximum(index, 1 - index) / 2
+        error: NDArray[np.float64] = np.hypot(np.sqrt(scatter), unexplained * bias) + unknown
+        return np.minimum(error, 0.5) if result.undetermined else error
+
+    (first, first_scatter), (total, total_scatter) = map(with_scatter, (order == 1, slice(None)))
+    if "fourier" in result.basis:
+        # The rest may lie outside the band, all on this axis or none. Twice this covers both.
+        first_bias, total_bias = (np.maximum(index, 1 - index) / 2 for index in (first, total))
+    else:
+        # It is noise, or mostly interactions of the variables whose terms are the least certain.
+        involved = errors @ active / errors.sum() if errors.any() else np.ones(result.dim)
+        first_bias = first + max(0.3 / result.dim, unexplained**2 / 2)
+        total_bias = np.maximum(involved - total, 0) + max(0.1, unexplained**2 / 2)
+    first_error = stderr(first, first_scatter, first_bias)
+    total_error = stderr(total, total_scatter, total_bias)
     ranked = dict(sorted(subsets.items(), key=lambda item: -item[1]))
     return SobolIndices(first, total, ranked, first_error, total_error, result.names)
+
+
+def stacked_indices(outputs: list[SobolIndices]) -> SobolIndices:
+    """Return the indices of several outputs as one."""
+    arrays = {
+        name: np.array([getattr(own, name) for own in outputs]) for name in outputs[0]._columns()
+    }
+    subsets: dict[tuple[int, ...], NDArray[np.float64]] = defaultdict(
+        lambda: np.zeros(len(outputs))
+    )
+    for k, own in enumerate(outputs):
+        for axes, share in own.subsets.items():
+            subsets[axes][k] = share
+    ranked = dict(sorted(subsets.items(), key=lambda item: -item[1].sum()))
+    return SobolIndices(**arrays, subsets=ranked, names=outputs[0].names)
 
 
 def shapley_values(result: Any) -> NDArray[Any]:

@@ -47,7 +47,8 @@ def test_a_result_comes_back_whole(make, name, tmp_path):
 def test_plain_numpy_reads_it(result, saved):
     with np.load(saved, allow_pickle=False) as members:
         assert (members["format"], members["version"]) == ("msfft-result", 2)
-        np.testing.assert_equal({name: members[name] for name in vars(result)}, vars(result))
+        expected = vars(result) | {"levels": ["[]"] * result.dim}
+        np.testing.assert_equal({name: members[name] for name in expected}, expected)
 
 
 def test_format_1_opens():
@@ -98,7 +99,10 @@ def test_a_flipped_bit_is_refused_or_harmless(result, saved):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"version": 3}, "format version 3.*newer"),
+        ({"version": 4}, "format version 4.*newer"),
+        ({"levels": ['["a"]'] * 6}, "'levels' has an impossible value"),
+        ({"levels": ["["] * 6}, "damaged"),
+        ({"undetermined": 2.0}, "'undetermined' has an impossible value"),
         ({"outputs": 10**9}, "'outputs' has an impossible value"),
         ({"basis": ["legendre"] * 6}, "'basis' has an impossible value"),
         ({"format": "other"}, "not a msfft result"),

@@ -248,7 +248,8 @@ GOOD = {"x": [[0, 1], [1, 0], [1, 1]], "y": [1, 2, 3], "bandwidth": 2}
         ({"x": [[0, 1], [1, 2], [1, 1]], "grid": True}, ValueError, r"x\[1, 1\] is 2; .*0 to 1"),
         ({"x": [[0, 1], [1, 0], [0.5, 1]], "grid": True}, ValueError, r"x\[2, 0\] is 0.5"),
         ({"x": [[0, -1], [1, 0], [1, 1]], "grid": True}, ValueError, r"x\[0, 1\] is -1"),
-        ({"bandwidth": None}, TypeError, "bandwidth must be given"),
+        ({"bandwidth": None, "grid": True}, TypeError, "bandwidth must be given"),
+        ({"bandwidth": None, "period": 2}, TypeError, "bandwidth must be given"),
         ({"bandwidth": [2, 2, 2]}, ValueError, "one for each of the dim=2 axes"),
         ({"r2": 2}, ValueError, "r2 must be between 0 and 1"),
         (

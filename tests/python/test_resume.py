@@ -68,7 +68,9 @@ def test_a_released_result_opens_whole(name):
     with np.load(path) as members:
         for k, own in enumerate(result if members["outputs"] else [result]):
             prefix = f"{k}/" if members["outputs"] else ""
-            np.testing.assert_equal(vars(own), {key: members[prefix + key] for key in vars(own)})
+            later = {"levels": ((),) * own.dim, "undetermined": 0}
+            stored = {key: members[prefix + key] for key in vars(own).keys() - later}
+            np.testing.assert_equal(vars(own), stored | later)
 
 
 def test_the_wider_bandwidth_that_a_message_advises_uses_all_samples(path):

@@ -5,6 +5,7 @@
 // mode is a polynomial, and its entry of w_j the degree.
 #pragma once
 
+#include <algorithm>
 #include <complex>
 #include <cstddef>
 #include <cstdint>
@@ -47,6 +48,25 @@ struct Input {
   /// the calling thread only.
   std::function<std::vector<double>(const std::vector<double>&)> quantiles = nullptr;
 
+  /// For fit() alone: the input is distributed as these values are. Then all inputs must have some.
+  // NOLINTNEXTLINE(readability-redundant-member-init): lets an initialiser leave it out
+  std::vector<double> sample = {};
+  /// False if the sample numbers categories, from 0 on and without a gap.
+  bool ordered = true;
+
+  /// A column of a table, from its values.
+  static Input column(std::vector<double> values) {
+    if (values.empty()) throw std::invalid_argument("a column must have values, got none");
+    const auto [low, high] = std::minmax_element(values.begin(), values.end());
+    return {*low, *high, nullptr, std::move(values)};
+  }
+
+  static Input categories(std::vector<double> numbers) {
+    Input input = column(std::move(numbers));
+    input.ordered = false;
+    return input;
+  }
+
   static Input uniform(double low, double high) { return {low, high}; }
 
   static Input distributed(std::function<double(double)> quantile,
@@ -59,8 +79,20 @@ struct Input {
   }
 };
 
-/// The factors of modes on one axis. The last three are polynomials in a transform of the variable.
-enum class Family : std::uint8_t { fourier, legendre, polynomial, log, arctan, log_arctan };
+/// The factors of modes on one axis. Those with log or arctan are polynomials in a transform of the
+/// variable. Beyond the range of a column, degrees over one keep their values at its ends. Factor k
+/// of levels is Step k - 1's mean at the levels under k, its norm at level k, and zero above.
+enum class Family : std::uint8_t {
+  fourier,
+  legendre,
+  polynomial,
+  log,
+  arctan,
+  log_arctan,
+  column,
+  log_column,
+  levels
+};
 
 inline const char* to_string(Family family) {
   switch (family) {
@@ -70,6 +102,9 @@ inline const char* to_string(Family family) {
     case Family::log: return "log polynomial";
     case Family::arctan: return "arctan polynomial";
     case Family::log_arctan: return "arctan log polynomial";
+    case Family::column: return "column polynomial";
+    case Family::log_column: return "log column polynomial";
+    case Family::levels: return "levels";
   }
   return "unknown";
 }
@@ -120,6 +155,9 @@ struct Result {
   /// With inputs and from fit(): values of f, each followed by what a fit without it predicted.
   std::vector<Complex> held_out = {};
   // NOLINTEND(readability-redundant-member-init)
+  /// About the share of the variance that lies where the points do not reach, if the axes vary
+  /// independently. It is zero for a fair sample.
+  double undetermined = 0;
 
   [[nodiscard]] std::size_t size() const { return coefficients.size(); }
   [[nodiscard]] bool success() const {
@@ -202,8 +240,12 @@ struct Options : Goal {
   std::optional<double> cost = std::nullopt;
   /// Empty, or one for each axis, which is unset where that is periodic or on the grid. Degrees
   /// stay under `bandwidth`, which may be empty if all are set.
-  // NOLINTNEXTLINE(readability-redundant-member-init): lets an initialiser leave it out
+  // NOLINTBEGIN(readability-redundant-member-init): lets an initialiser leave them out
   std::vector<std::optional<Input>> inputs = {};
+  /// For fit(): empty, or a label for each point. Points with one label are held out together.
+  std::vector<Int> groups = {};
+  std::vector<std::string> names = {};  ///< Empty, or what messages call each axis.
+  // NOLINTEND(readability-redundant-member-init)
 };
 
 struct ToneOptions {

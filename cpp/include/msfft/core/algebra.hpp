@@ -52,12 +52,19 @@ inline void subtract_multiple(double* from, double factor, const double* values,
   for (size_t i = whole(size); i < size; ++i) from[i] -= factor * values[i];
 }
 
+inline void multiply(double* values, const double* factors, Index count) {
+  const auto size = static_cast<size_t>(count);
+  for (size_t i = 0; i < whole(size); i += lanes)
+    (load(values + i) * load(factors + i)).store_unaligned(values + i);
+  for (size_t i = whole(size); i < size; ++i) values[i] *= factors[i];
+}
+
 inline void add_inner_products(MatrixView to, const ConstMatrixView& a, const ConstMatrixView& b) {
   to.noalias() += a.transpose() * b;
 }
-inline void subtract_outer_products(MatrixView to, const ConstMatrixView& a,
-                                    const ConstMatrixView& b) {
-  to.noalias() -= a * b.transpose();
+inline void add_outer_products(MatrixView to, const ConstMatrixView& a, const ConstMatrixView& b,
+                               double factor = 1) {
+  to.noalias() += factor * a * b.transpose();
 }
 
 /// Multiplies by the inverse of a lower triangle's transpose, from the right and in place.
@@ -87,9 +94,9 @@ class Cholesky {
       });
       const double flops = as_real(width * (size_ - k));
       for_each_tile(pool, k + width, size_, flops, [&](Index first, Index count) {
-        subtract_outer_products(lower_.block(first, first, size_ - first, count),
-                                lower_.block(first, k, size_ - first, width),
-                                lower_.block(first, k, count, width));
+        add_outer_products(lower_.block(first, first, size_ - first, count),
+                           lower_.block(first, k, size_ - first, width),
+                           lower_.block(first, k, count, width), -1);
       });
     }
     return true;
@@ -100,30 +107,63 @@ class Cholesky {
       double* x = &right(0, k);
       for (Index c = 0; c < size_; ++c)
         subtract_multiple(x + c + 1, x[c] /= lower_(c, c), &lower_(c, c) + 1, size_ - c - 1);
+    }
+    solve_upper(right);
+  }
+
+  /// The same with the factor's transpose alone.
+  void solve_upper(Matrix& right) const {
+    for (Index k = 0; k < right.cols(); ++k) {
+      double* x = &right(0, k);
       for (Index c = size_; c-- > 0;)
         x[c] = (x[c] - inner_product(&lower_(c, c) + 1, x + c + 1, size_ - c - 1)) / lower_(c, c);
     }
   }
 
-  /// The diagonal of the inverse.
+  /// Multiplies by the inverse of the factor's transpose, from the right.
+  void whiten(Matrix& rows, ThreadPool& pool) const {
+    for_each_tile(pool, 0, rows.rows(), as_real(size_ * size_),
+                  [&](Index first, Index count) { whiten_from(0, rows.middleRows(first, count)); });
+  }
+
+  [[nodiscard]] double log_determinant() const {
+    double sum = 0;
+    for (Index c = 0; c < size_; ++c) sum += 2 * std::log(lower_(c, c));
+    return sum;
+  }
+
+  /// The upper triangle R for which the inverse is R R'.
+  [[nodiscard]] Matrix inverse_root(ThreadPool& pool) const {
+    Matrix root = Matrix::Identity(size_, size_);
+    for_each_tile(pool, 0, size_, as_real(size_ * size_), [&](Index first, Index count) {
+      whiten_from(first, root.block(first, first, count, size_ - first));
+    });
+    return root;
+  }
+
+  /// The diagonal of the inverse, without the memory for all of R.
   [[nodiscard]] Vector inverse_diagonal(ThreadPool& pool) const {
     Vector diagonal(size_);
     for_each_tile(pool, 0, size_, as_real(size_ * size_), [&](Index first, Index count) {
-      // The rows of this are columns of the factor's inverse.
       Matrix part = Matrix::Identity(count, size_ - first);
-      for (Index k = first; k < size_; k += tile_size) {
-        const Index width = std::min(tile_size, size_ - k);
-        const Index rest = size_ - k - width;
-        divide_by_transpose(part.middleCols(k - first, width), lower_.block(k, k, width, width));
-        subtract_outer_products(part.rightCols(rest), part.middleCols(k - first, width),
-                                lower_.block(k + width, k, rest, width));
-      }
+      whiten_from(first, part);
       diagonal.segment(first, count) = part.rowwise().squaredNorm();
     });
     return diagonal;
   }
 
  private:
+  /// `part` holds rows from column `first` on. They are zero before it.
+  void whiten_from(Index first, MatrixView part) const {
+    for (Index k = first; k < size_; k += tile_size) {
+      const Index width = std::min(tile_size, size_ - k);
+      const Index rest = size_ - k - width;
+      divide_by_transpose(part.middleCols(k - first, width), lower_.block(k, k, width, width));
+      add_outer_products(part.rightCols(rest), part.middleCols(k - first, width),
+                         lower_.block(k + width, k, rest, width), -1);
+    }
+  }
+
   Matrix lower_;
   Index size_ = 0;
 };

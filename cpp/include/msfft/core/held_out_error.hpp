@@ -20,9 +20,9 @@ class HeldOutError {
     worst_ = std::max(worst_, weight * power);
   }
 
-  /// Allows for a later fit, to more points, whose own estimate of its squared error is this share
-  /// of the tested one's. Such estimates are rough, so only a modest gain is believed.
-  void improve(double share) { scale(std::clamp(share, standard::least_share, 1.0)); }
+  /// Allows for a squared error that is known from other points, and that the tests may have
+  /// missed.
+  void expect(double weighted_power) { worst_ = std::max(worst_, weighted_power); }
 
   void scale(double share) {
     sum_ *= share;

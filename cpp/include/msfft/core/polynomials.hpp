@@ -1,6 +1,7 @@
 // The values of an axis's polynomials, and of their derivatives.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <tuple>
 #include <utility>
@@ -11,7 +12,8 @@
 namespace msfft::detail {
 
 inline bool is_logarithmic(const Axis& axis) {
-  return axis.family == Family::log || axis.family == Family::log_arctan;
+  return axis.family == Family::log || axis.family == Family::log_arctan ||
+         axis.family == Family::log_column;
 }
 inline bool is_bounded(const Axis& axis) {
   return axis.family == Family::arctan || axis.family == Family::log_arctan;
@@ -44,10 +46,14 @@ class Polynomials {
     lower_.assign(count, 0);
     slopes_.assign(with_slopes ? count : 0, 0);
     lower_slopes_ = slopes_;
+    line_.clear();
+    const bool column = axis.family == Family::column || axis.family == Family::log_column;
+    if (column && !axis.recurrence.empty()) hold_beyond_the_ends();
   }
 
   /// The degree must not fall.
   const std::vector<double>& values(Int degree) {
+    if (axis_->family == Family::levels && degree > 0) return contrast(degree);
     for (; degree_ < static_cast<size_t>(degree); ++degree_) {
       const double mean = axis_->recurrence[degree_].mean;
       const double back = degree_ > 0 ? axis_->recurrence[degree_ - 1].norm : 0;
@@ -62,13 +68,40 @@ class Polynomials {
       values_.swap(lower_);
       slopes_.swap(lower_slopes_);
     }
-    return values_;
+    return is_line() ? line_ : values_;
   }
 
   /// The derivatives of the last values with respect to x.
-  [[nodiscard]] const std::vector<double>& slopes() const { return slopes_; }
+  [[nodiscard]] const std::vector<double>& slopes() const {
+    return is_line() ? line_slopes_ : slopes_;
+  }
 
  private:
+  [[nodiscard]] bool is_line() const { return degree_ == 1 && !line_.empty(); }
+
+  /// The first degree goes on beyond a column's range. The others keep their values at its ends.
+  void hold_beyond_the_ends() {
+    const auto [mean, norm] = axis_->recurrence.front();
+    const double first = variable_of(*axis_, axis_->low).first;
+    const double last = variable_of(*axis_, axis_->high).first;
+    line_slopes_.clear();
+    for (size_t i = 0; i < t_.size(); ++i) {
+      line_.push_back((t_[i] - mean) / norm);
+      line_slopes_.push_back(stretch_[i] / norm);
+      if (t_[i] < first || t_[i] > last) stretch_[i] = 0;
+      t_[i] = std::min(std::max(t_[i], first), last);
+    }
+  }
+
+  const std::vector<double>& contrast(Int level) {
+    const auto [before, at] = axis_->recurrence[static_cast<size_t>(level - 1)];
+    for (size_t i = 0; i < t_.size(); ++i) {
+      const double gap = std::rint(t_[i]) - as_real(level);
+      values_[i] = (gap < 0 ? before : 0) + (gap == 0 ? at : 0);
+    }
+    return values_;
+  }
+
   const Axis* axis_ = nullptr;
   size_t degree_ = 0;
   std::vector<double> t_;
@@ -77,6 +110,8 @@ class Polynomials {
   std::vector<double> lower_;
   std::vector<double> slopes_;
   std::vector<double> lower_slopes_;
+  std::vector<double> line_;  // the first degree, where it is not held
+  std::vector<double> line_slopes_;
 };
 
 }  // namespace msfft::detail

@@ -1,6 +1,7 @@
 // The two plain values in which the methods meet: the samples so far, and a series.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <vector>
 
@@ -22,6 +23,12 @@ struct Samples {
 
   [[nodiscard]] Complex value(size_t row, size_t output) const {
     return values[row * outputs + output];
+  }
+  /// Whether any output has one at this point.
+  [[nodiscard]] bool has_value(size_t row) const {
+    return std::any_of(values + row * outputs, values + (row + 1) * outputs, [](Complex own) {
+      return std::isfinite(own.real()) && std::isfinite(own.imag());
+    });
   }
   [[nodiscard]] bool are_given() const { return weights == nullptr; }
 };

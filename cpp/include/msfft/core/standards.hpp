@@ -63,6 +63,11 @@ inline constexpr double tail_share = 0.01;
 /// most this share of the variance.
 inline constexpr double error_in_tails = 4;
 inline constexpr double power_in_corners = 1e-4;
+/// Where the points miss a part of the inputs' distribution, f may vary this many times as much as
+/// a smooth prior expects.
+inline constexpr double open_gain = 5;
+/// The degrees that a column has too few values for may hold this share of its last degree's power.
+inline constexpr double next_degrees = 0.3;
 /// The rounding errors of an exact fit's values may grow by this factor at fresh points.
 inline constexpr double rounding_gain = 100;
 /// A tested error up to this many times the power of the noise is all noise.

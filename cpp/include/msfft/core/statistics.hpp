@@ -56,6 +56,15 @@ inline double variance_of(const std::vector<Complex>& values) {
   return squares / n;
 }
 
+/// The mean fourth power of the deviations, over the squared variance; zero for a constant.
+inline double kurtosis_of(const std::vector<Complex>& values) {
+  const Complex mean = mean_of(values);
+  const double variance = variance_of(values);
+  double sum = 0;
+  for (const Complex value : values) sum += square(power_of(value - mean) / variance);
+  return variance > 0 ? sum / as_real(values.size()) : 0;
+}
+
 /// The mean of the real parts over its standard error; zero if they are too few to have one.
 inline double deviations_from_zero(const std::vector<Complex>& values) {
   const double variance = variance_of(values);

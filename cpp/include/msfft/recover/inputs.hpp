@@ -39,6 +39,10 @@ class InputsPolicy {
       if (auto results = run_.test(log_.view(), tuning::full_effort))
         return counted(std::move(*results));
       if (!report()) return conclude(messages::stopped());
+      if (const FitSummary& last = run_.last();
+          approximates(options_) && !options_.max_samples &&
+          last.open > allowed_power(options_, last.power, last.variance))
+        return conclude(messages::fails_in_a_region(options_));
       if (stalls()) return conclude(messages::out_of_reach(options_, run_.last()));
       take(run_.draw(log_.view(), run_.batch_size(spent(), budget_ - spent())));
     }

@@ -1,6 +1,7 @@
 // All checks on the options, made before any sample is taken.
 #pragma once
 
+#include <set>
 #include <stdexcept>
 
 #include "msfft/core/array.hpp"
@@ -104,14 +105,38 @@ MSFFT_COLD inline void validate_stored(const Request& request, const Options& op
   require(sound, "stored", "a design of another problem", "requests with the same axes and grid");
 }
 
-MSFFT_COLD inline void validate_inputs(const Options& options) {
+MSFFT_COLD inline void validate_sample(const Input& input, const std::string& name) {
+  const std::set<double> values(input.sample.begin(), input.sample.end());
+  double next = 0;
+  for (const double value : input.sample)
+    require(value >= input.low && value <= input.high && std::abs(value) < largest_value,
+            name.c_str(), value, "a sample of finite values from low to high");
+  for (const double value : values)
+    require(input.ordered || value == next++, name.c_str(), value,
+            "categories that are numbered from 0 on, without a gap");
+}
+
+/// `given`: the caller has chosen the points.
+MSFFT_COLD inline void validate_inputs(const Options& options, bool given) {
   const size_t dim = options.bandwidth.size();
+  require(options.names.empty() || options.names.size() == dim, "names",
+          text(options.names.size(), " for ", dim, " axes"), "one for each axis");
+  const auto is_sample = [](const std::optional<Input>& input) {
+    return input && !input->sample.empty();
+  };
+  const auto samples =
+      static_cast<size_t>(std::count_if(options.inputs.begin(), options.inputs.end(), is_sample));
+  require(samples == 0 || (given && samples == dim), "inputs", text(samples, " samples"),
+          "ranges and distributions, or in fit() a sample for every axis");
   require(options.inputs.empty() || options.inputs.size() == dim, "inputs",
           text(options.inputs.size(), " for ", dim, " axes"), "one entry for each axis");
   for (size_t j = 0; j < options.inputs.size(); ++j) {
     const std::optional<Input>& input = options.inputs[j];
     if (!input) continue;
     const std::string name = text("inputs[", j, "]");
+    if (samples > 0) validate_sample(*input, name);
+    require(input->ordered || samples > 0, name.c_str(), "no sample", "made by Input::categories");
+    if (samples > 0 && input->low == input->high) continue;
     const std::string ends = text("(", input->low, ", ", input->high, ")");
     require(input->low < input->high, name.c_str(), ends, "(low, high) with low under high");
     require(input->quantiles || std::isnormal(input->high - input->low), name.c_str(), ends,
@@ -121,7 +146,7 @@ MSFFT_COLD inline void validate_inputs(const Options& options) {
           "left out with the paper method, which needs periodic axes");
 }
 
-MSFFT_COLD inline void validate(const Options& options) {
+MSFFT_COLD inline void validate(const Options& options, bool given = false) {
   const size_t dim = options.bandwidth.size();
   require(dim > 0, "bandwidth", "none", "one integer for each axis");
   for (const Int n : options.bandwidth) require_count("bandwidth", n);
@@ -136,7 +161,7 @@ MSFFT_COLD inline void validate(const Options& options) {
             "left at 1 on a grid, where the bandwidth is the period");
   }
   validate_goal(options);
-  validate_inputs(options);
+  validate_inputs(options, given);
   for (const Stage& stage : options.history) validate_goal(stage.goal);
   for (const Request& request : options.stored) validate_stored(request, options);
   require_positive("max_memory", options.max_memory);
@@ -152,7 +177,12 @@ MSFFT_COLD inline void validate_outputs(size_t outputs) {
 }
 
 MSFFT_COLD inline void validate_given(size_t count, const Options& options) {
-  validate(options);
+  validate(options, true);
+  const std::vector<Int>& groups = options.groups;
+  require(groups.empty() || groups.size() == count, "groups",
+          text(groups.size(), " for ", count, " points"), "one label for each point");
+  require(std::set<Int>(groups.begin(), groups.end()).size() != 1, "groups", "one label for all",
+          "two labels at least, so that some points can be held out");
   require(count > 0, "x", "no points", "at least one point");
   require(!options.paper, "paper", "a method", "unset for a fit to given points");
   require(!options.min_amplitude, "min_amplitude", options.min_amplitude.value_or(0),

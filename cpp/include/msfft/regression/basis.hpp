@@ -14,6 +14,8 @@
 
 namespace msfft::detail {
 
+inline constexpr double root_two = 1.41421356237309504880;
+
 /// One function of one axis. Index zero is the constant.
 struct Factor {
   size_t axis;

@@ -2,13 +2,14 @@
 // a fresh point when an error is measured.
 #pragma once
 
+#include <algorithm>
 #include <cstring>
 #include <numeric>
 #include <unordered_map>
 #include <utility>
 #include <vector>
 
-#include "msfft/core/numbers.hpp"
+#include "msfft/core/statistics.hpp"
 
 namespace msfft::detail {
 
@@ -73,6 +74,20 @@ class Dataset {
   std::unordered_map<Turn, size_t> index_;
 };
 
+/// Values are fitted as (value - centre) / scale, and a complex one as two outputs.
+struct Units {
+  Complex centre;
+  double scale = 1;
+  std::ptrdiff_t outputs = 1;
+};
+
+inline Units units_of(const Dataset& data) {
+  const auto imaginary = [](Complex value) { return value.imag() != 0; };
+  const double deviation = std::sqrt(variance_of(data.values));
+  return {mean_of(data.values), deviation > 0 ? deviation : 1,
+          std::any_of(data.values.begin(), data.values.end(), imaginary) ? 2 : 1};
+}
+
 inline std::vector<size_t> first_rows(size_t count) {
   std::vector<size_t> rows(count);
   std::iota(rows.begin(), rows.end(), 0);
@@ -88,6 +103,21 @@ inline std::vector<size_t> rows_without(const std::vector<size_t>& omitted, size
     if (!left_out[i]) rows.push_back(i);
   }
   return rows;
+}
+
+/// At most so many of the rows. The choice looks random, but is the same at every call.
+inline std::vector<size_t> random_rows(std::vector<size_t> rows, size_t most) {
+  if (rows.size() <= most) return rows;
+  std::sort(rows.begin(), rows.end(), [](size_t a, size_t b) { return scramble(a) < scramble(b); });
+  rows.resize(most);
+  return rows;
+}
+
+/// The same for the same set of rows, and else different.
+inline Turn key_of(const std::vector<size_t>& rows) {
+  Turn key = 0;
+  for (const size_t i : rows) key += scramble(i + 1);
+  return key;
 }
 
 /// Some of a dataset's points, by their indices.

@@ -35,6 +35,17 @@ class Domain {
 
   [[nodiscard]] bool has_inputs() const { return inputs_ > 0; }
 
+  /// Whether an axis is distributed as a sample of it is. Then all are.
+  [[nodiscard]] bool is_empirical() const {
+    const std::optional<Marginal>& first = marginals.front();
+    return first && first->is_sample();
+  }
+  /// Whether nearby values of an axis can be expected to have similar effects.
+  [[nodiscard]] bool is_ordered(size_t axis) const {
+    const std::optional<Marginal>& marginal = marginals[axis];
+    return marginal ? marginal->input().ordered : !band.grid();
+  }
+
   /// A Latin hypercube. An accuracy that is to be shown needs points in the tails, down to a
   /// probability of about `depth`. Otherwise they are spared, since f may never have been run
   /// there.

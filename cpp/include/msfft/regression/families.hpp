@@ -12,7 +12,9 @@
 
 #include "msfft/core/polynomials.hpp"
 #include "msfft/core/samples.hpp"
+#include "msfft/core/statistics.hpp"
 #include "msfft/regression/domain.hpp"
+#include "msfft/regression/modes.hpp"
 
 namespace msfft::detail {
 
@@ -23,33 +25,80 @@ inline Axis legendre_axis(double low, double high, size_t top) {
   return axis;
 }
 
-/// Stieltjes' procedure. It ends at the first polynomial that has most of its power where the
-/// table is extrapolated: there the moments are infinite, or beyond the reach of any sample.
-inline Axis with_recurrence(Axis axis, const Marginal& marginal, size_t top) {
-  const size_t count = marginal.nodes().size();
-  std::vector<double> t(count);
-  std::vector<double> values(count);  // times the roots of the weights
-  std::vector<double> lower(count);
-  for (size_t i = 0; i < count; ++i) {
-    t[i] = variable_of(axis, marginal.nodes()[i]).first;
-    values[i] = std::sqrt(marginal.weight(i));
-  }
-  for (double back = 0; axis.recurrence.size() < top; values.swap(lower)) {
+/// Stieltjes' procedure, for weights on the nodes t. It ends at the first polynomial that has most
+/// of its power on the `outer` nodes.
+inline std::vector<Axis::Step> recurrence_of(const std::vector<double>& t,
+                                             std::vector<double> weights,
+                                             const std::vector<bool>& outer, size_t top) {
+  std::vector<Axis::Step> steps;
+  std::vector<double> values = std::move(weights);  // times the roots of the weights
+  for (double& value : values) value = std::sqrt(value);
+  std::vector<double> lower(t.size());
+  for (double back = 0; steps.size() < top; values.swap(lower)) {
     double mean = 0;
-    for (size_t i = 0; i < count; ++i) mean += t[i] * square(values[i]);
+    for (size_t i = 0; i < t.size(); ++i) mean += t[i] * square(values[i]);
     double power = 0;
-    double outer = 0;
-    for (size_t i = 0; i < count; ++i) {
+    double outside = 0;
+    for (size_t i = 0; i < t.size(); ++i) {
       lower[i] = (t[i] - mean) * values[i] - back * lower[i];
       power += square(lower[i]);
-      outer += std::abs(marginal.score(i)) > Marginal::reach ? square(lower[i]) : 0;
+      outside += outer[i] ? square(lower[i]) : 0;
     }
-    if (!(outer < power / 2) || !std::isnormal(power)) break;
+    if (!(outside < power / 2) || !std::isnormal(power)) break;
     back = std::sqrt(power);
     for (double& value : lower) value /= back;
-    axis.recurrence.push_back({mean, back});
+    steps.push_back({mean, back});
+  }
+  return steps;
+}
+
+/// Where the table is extrapolated, the moments are infinite or beyond the reach of any sample.
+inline Axis with_recurrence(Axis axis, const Marginal& marginal, size_t top) {
+  std::vector<double> t;
+  std::vector<double> weights;
+  std::vector<bool> extrapolated;
+  for (size_t i = 0; i < marginal.nodes().size(); ++i) {
+    t.push_back(variable_of(axis, marginal.nodes()[i]).first);
+    weights.push_back(marginal.weight(i));
+    extrapolated.push_back(std::abs(marginal.score(i)) > Marginal::reach);
+  }
+  axis.recurrence = recurrence_of(t, weights, extrapolated, top);
+  return axis;
+}
+
+/// Helmert's contrasts, with weights: factor k sets level k against the mean of those before it.
+inline Axis levels_axis(const std::vector<double>& shares) {
+  Axis axis{Family::levels, -0.5, as_real(shares.size()) - 0.5};
+  double before = shares.front();
+  for (size_t k = 1; k < shares.size(); before += shares[k++]) {
+    const double both = before + shares[k];
+    axis.recurrence.push_back(
+        {-std::sqrt(shares[k] / before / both), std::sqrt(before / shares[k] / both)});
   }
   return axis;
+}
+
+/// For a sample of numbers: Legendre's polynomials on its range, and if it crowds at its lower end,
+/// the same in a logarithm. See empirical.hpp.
+inline std::vector<Axis> families_of_sample(const Marginal& marginal, size_t top) {
+  const double low = marginal.input().low;
+  const double high = marginal.input().high;
+  if (low == high) return {Axis{Family::polynomial}};
+  std::vector<Axis> families{legendre_axis(low, high, top)};
+  const double floor = marginal.shares().front();
+  const auto above = [&](double share) {
+    return marginal.value_at(floor + share * (1 - floor)) - low;
+  };
+  if (marginal.values().size() < 5 || above(0.5) > 0.2 * (high - low)) return families;
+  Axis axis = families.front();
+  axis.family = Family::log;
+  axis.scale = std::max(above(0.1), 1e-9 * (high - low));
+  axis.origin = low - axis.scale;
+  const double first = variable_of(axis, low).first;
+  const double last = variable_of(axis, high).first;
+  std::tie(axis.centre, axis.spread) = std::pair((first + last) / 2, (last - first) / 2);
+  families.push_back(axis);
+  return families;
 }
 
 /// For each degree, the share of its power that lies outside an interval.
@@ -84,6 +133,8 @@ inline std::vector<Axis> families_of(const Marginal& marginal, Int bandwidth) {
   const double low = marginal.input().low;
   const double high = marginal.input().high;
   const auto degrees = [&](Int most) { return static_cast<size_t>(std::min(bandwidth - 1, most)); };
+  if (!marginal.input().ordered) return {levels_axis(marginal.shares())};
+  if (marginal.is_sample()) return families_of_sample(marginal, degrees(most_from_a_table));
   if (marginal.is_range()) return {legendre_axis(low, high, degrees(most_in_a_range))};
   const size_t top = degrees(most_from_a_table);
   const double median = marginal.at(0);
@@ -130,6 +181,7 @@ struct AxisOffer {
   Axis axis;
   /// For each degree, the share of its power that lies in tails beyond all points; or nothing.
   std::vector<double> unseen;
+  bool capped = false;  ///< The points have too few distinct values for more degrees.
 };
 /// For each axis, the families that it can have. Empty without inputs.
 using Families = std::vector<std::vector<AxisOffer>>;
@@ -145,26 +197,46 @@ inline Families families_for(const Domain& domain, const Samples& samples) {
     if (!marginal) continue;
     std::set<double> values_taken;
     for (size_t i = 0; i < samples.count; ++i) {
-      if (std::isfinite(samples.points[i * dim + j]))
+      if (std::isfinite(samples.points[i * dim + j]) && samples.has_value(i))
         values_taken.insert(samples.points[i * dim + j]);
     }
     if (values_taken.empty()) values_taken.insert(0);  // such points are refused when they are read
     const std::array ends{*values_taken.begin(), *values_taken.rbegin()};
     families[j].clear();
     for (Axis& axis : families_of(*marginal, domain.band.width(j))) {
-      if (samples.are_given())
-        axis.recurrence.resize(std::min(axis.recurrence.size(), values_taken.size() - 1));
+      const bool capped = samples.are_given() && domain.is_ordered(j) &&
+                          axis.recurrence.size() >= values_taken.size();
+      if (capped) axis.recurrence.resize(values_taken.size() - 1);
       Polynomials polynomials;
       polynomials.start(axis, ends.size(), [&](size_t i) { return ends[i]; });
       for (size_t k = 1; k < axis.recurrence.size(); ++k) {
         const std::vector<double>& values = polynomials.values(static_cast<Int>(k + 1));
         if (std::abs(values[0]) + std::abs(values[1]) > huge) axis.recurrence.resize(k);
       }
-      families[j].push_back({axis, marginal->has_tails() ? shares_outside(axis, *marginal, ends)
-                                                         : std::vector<double>()});
+      families[j].push_back(
+          {axis,
+           marginal->has_tails() ? shares_outside(axis, *marginal, ends) : std::vector<double>(),
+           capped});
     }
   }
   return families;
+}
+
+/// For each axis, the index of one of its families.
+using Picks = std::vector<size_t>;
+
+inline std::vector<Axis> axes_of(const Families& families, const Picks& picks) {
+  std::vector<Axis> axes;
+  axes.reserve(picks.size());
+  for (size_t j = 0; j < picks.size(); ++j) axes.push_back(families[j][picks[j]].axis);
+  return axes;
+}
+
+inline Unseen unseen_of(const Families& families, const Picks& picks) {
+  Unseen unseen;
+  unseen.reserve(picks.size());
+  for (size_t j = 0; j < picks.size(); ++j) unseen.push_back(families[j][picks[j]].unseen);
+  return unseen;
 }
 
 }  // namespace msfft::detail

@@ -15,11 +15,11 @@ MSFFT_COLD inline std::vector<Result> fit_given(const Samples& samples, const Op
       samples.outputs, empty_result(options.bandwidth.size(), samples.count, messages::stopped()));
   const auto observe = [&](TestedFit& fit) {
     if (!options.callback || samples.outputs > 1) return;
-    fit.observe([&](size_t modes, double residual) {
+    fit.observer = [&](size_t modes, double residual) {
       const auto partial = [&] { return fit.result(messages::unfinished()); };
       return options.callback(
           {nfev, modes, residual, partial, [&] { return std::vector{partial()}; }});
-    });
+    };
   };
   const auto advanced = [&](size_t done) {
     const Result& first = results.front();

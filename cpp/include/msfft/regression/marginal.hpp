@@ -22,6 +22,7 @@ class Marginal {
   static constexpr double last_score = 14;
 
   Marginal(Input input, size_t axis) : input_(std::move(input)), axis_(axis) {
+    if (is_sample()) count_values();
     if (is_range()) return;
     tabulate(32);
     if (is_rough()) tabulate(256);
@@ -29,6 +30,27 @@ class Marginal {
 
   [[nodiscard]] const Input& input() const { return input_; }
   [[nodiscard]] bool is_range() const { return !input_.quantiles; }
+
+  [[nodiscard]] bool is_sample() const { return !input_.sample.empty(); }
+
+  /// A sample's distinct values, in order, and the share that has each.
+  [[nodiscard]] const std::vector<double>& values() const { return values_; }
+  [[nodiscard]] const std::vector<double>& shares() const { return shares_; }
+  /// A sample's quantile.
+  [[nodiscard]] double value_at(double share) const {
+    const std::vector<double>& sample = input_.sample;
+    return sample[std::min(static_cast<size_t>(share * as_real(sample.size())), sample.size() - 1)];
+  }
+
+  /// Of a smaller value. In a sample, equal ones count by half.
+  [[nodiscard]] double probability(double x) const {
+    const std::vector<double>& sorted = is_sample() ? input_.sample : nodes_;
+    if (sorted.empty()) return (x - input_.low) / (input_.high - input_.low);
+    const auto [first, last] = std::equal_range(sorted.begin(), sorted.end(), x);
+    const double rank = as_real(first - sorted.begin()) + as_real(last - first) / 2;
+    return is_sample() ? rank / as_real(sorted.size())
+                       : normal_cdf((rank - 0.5) / density_ - last_score);
+  }
 
   [[nodiscard]] const std::vector<double>& nodes() const { return nodes_; }
   [[nodiscard]] double score(size_t node) const { return as_real(node) / density_ - last_score; }
@@ -70,6 +92,18 @@ class Marginal {
     throw std::invalid_argument(
         text("inputs[", axis_,
              "] must be a continuous distribution, with finite quantiles that rise, got ", found));
+  }
+
+  void count_values() {
+    std::sort(input_.sample.begin(), input_.sample.end());
+    for (const double value : input_.sample) {
+      if (values_.empty() || value != values_.back()) {
+        values_.push_back(value);
+        shares_.push_back(0);
+      }
+      ++shares_.back();
+    }
+    for (double& share : shares_) share /= as_real(input_.sample.size());
   }
 
   void tabulate(double density) {
@@ -114,6 +148,8 @@ class Marginal {
   size_t axis_;
   double density_ = 0;  // nodes for each unit of the score
   std::vector<double> nodes_;
+  std::vector<double> values_;
+  std::vector<double> shares_;
 };
 
 }  // namespace msfft::detail

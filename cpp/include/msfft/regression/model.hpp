@@ -1,24 +1,15 @@
-// What a model is given, and what it gives back. A model is a class with these members:
-//
-//     Model(problem, data, pool)
-//     fit(rows)          starts anew, on these rows of the data
-//     add(rows)          goes on, with these rows too
-//     keep_only(modes)   fits the constant and these of its modes again, without the others
-//     current()          a ModelFit
-//
-// Everything that tests a fit or draws points sees no more of it than that.
+// What a model is given, and what it gives back. To add one, derive it from Model and list it in
+// ensemble.hpp, which tests it and weighs it against the others.
 #pragma once
 
-#include <algorithm>
-#include <limits>
+#include <functional>
 #include <map>
 #include <optional>
 #include <vector>
 
 #include "msfft/core/samples.hpp"
-#include "msfft/core/series.hpp"
-#include "msfft/regression/dataset.hpp"
 #include "msfft/regression/families.hpp"
+#include "msfft/regression/modes.hpp"
 #include "msfft/regression/tuning.hpp"
 
 namespace msfft::detail {
@@ -35,73 +26,56 @@ struct Problem {
   Families families = families_for(domain, samples);
 };
 
+/// What the fits of one output pass on to those of a similar one. It is filed under the key of the
+/// rows that were fitted, so that no fold starts from a fit that saw its tests.
+struct WarmStart {
+  Picks picks;
+  std::map<Turn, std::vector<MultiIndex>> terms;
+  std::map<Turn, std::vector<double>> parameters;
+};
+
+/// What the models of one output share.
+struct FitContext {
+  const Problem& problem;
+  const Dataset& data;
+  Units units;
+  Basis basis;
+  Unseen unseen;
+  ThreadPool& pool;
+  WarmStart& warm;
+  /// Takes the unknowns and the squared error after each step of a fit. False ends that fit.
+  std::function<bool(double, double)> report;
+};
+
 /// A series, and what the model itself believes of it. Errors are mean squares.
 struct ModelFit {
   std::vector<FittedMode> modes;  ///< All lie in the band.
-  std::vector<Axis> axes;         ///< Empty without inputs.
-  double unknowns = 0;
-  double misfit = 0;        ///< At the points that it was fitted to.
-  double error = 0;         ///< At a fresh point like those.
-  double domain_error = 0;  ///< Over the whole domain, where they may leave coefficients open.
-  double extrapolated = 0;  ///< The series' power in the inputs' tails, beyond all points.
-  double rounding = 0;      ///< An amplitude: anything smaller is rounding error.
-  bool has_tails = false;   ///< Some input reaches beyond all points.
+  double unknowns = 1;
+  double misfit = 0;  ///< At the points that it was fitted to.
+  double worst = 0;   ///< The largest squared error at one of those, times the point's share.
+  double error = 0;   ///< At a fresh point like those.
+  /// What the error over the whole domain exceeds that by, where no prior holds the coefficients
+  /// that the points leave open.
+  double excess = 0;
+  double rounding = 0;  ///< An amplitude: anything smaller is rounding error.
   bool exact = false;
-  bool settled = false;  ///< No mode is in doubt.
+  bool settled = false;    ///< No mode is in doubt.
+  bool cut_short = false;  ///< Sparsity has taken modes out of it.
 };
 
-/// At most `limit`, by falling size. Of a real f, no conjugate pair is split.
-inline std::vector<FittedMode> largest(std::vector<FittedMode> modes, size_t limit, bool real) {
-  std::stable_sort(modes.begin(), modes.end(), [](const FittedMode& a, const FittedMode& b) {
-    return power_of(a.coefficient) > power_of(b.coefficient);
-  });
-  if (modes.size() <= limit) return modes;
-  if (limit > 0 && real && modes[limit].term == modes[limit - 1].term) {
-    const auto constant =
-        std::find_if(modes.begin() + static_cast<std::ptrdiff_t>(limit), modes.end(),
-                     [](const FittedMode& mode) { return mode.term == 0; });
-    if (constant == modes.end()) --limit;
-    if (constant != modes.end()) std::swap(modes[limit - 1], *constant);
-  }
-  modes.resize(limit);
-  return modes;
-}
+class Model {
+ public:
+  Model() = default;
+  Model(const Model&) = delete;
+  Model& operator=(const Model&) = delete;
+  Model(Model&&) = delete;
+  Model& operator=(Model&&) = delete;
+  virtual ~Model() = default;
 
-/// The mean squared difference of two sums over the whole domain.
-inline double distance(const std::vector<FittedMode>& a, const std::vector<FittedMode>& b) {
-  std::map<std::vector<Int>, Complex> difference;
-  for (const FittedMode& mode : a) difference[mode.frequency] += mode.coefficient;
-  for (const FittedMode& mode : b) difference[mode.frequency] -= mode.coefficient;
-  double sum = 0;
-  for (const auto& entry : difference) sum += power_of(entry.second);
-  return sum;
-}
-
-/// The values at these points, less the series.
-inline std::vector<Complex> errors_at(const std::vector<FittedMode>& modes,
-                                      const std::vector<Axis>& axes, const Dataset& data,
-                                      const std::vector<size_t>& rows, ThreadPool& pool) {
-  std::vector<Int> frequencies;
-  std::vector<Complex> coefficients;
-  for (const FittedMode& mode : modes) {
-    frequencies.insert(frequencies.end(), mode.frequency.begin(), mode.frequency.end());
-    coefficients.push_back(mode.coefficient);
-  }
-  std::vector<double> points;
-  points.reserve(rows.size() * data.dim);
-  for (const size_t i : rows) {
-    for (size_t j = 0; j < data.dim; ++j) {
-      const Turn coordinate = data.points[i * data.dim + j];
-      points.push_back(!axes.empty() && axes[j].family != Family::fourier ? value_of(coordinate)
-                                                                          : to_signed(coordinate));
-    }
-  }
-  std::vector<Complex> errors(rows.size());
-  Series(data.dim, coefficients.size(), frequencies.data(), coefficients.data(), axes)
-      .evaluate(rows.size(), points.data(), std::vector<double>(data.dim, 1).data(), errors.data(),
-                nullptr, static_cast<int>(pool.size()), [&] { pool.poll(); });
-  for (size_t k = 0; k < rows.size(); ++k) errors[k] = data.values[rows[k]] - errors[k];
-  return errors;
-}
+  /// Fits these rows of the data. The others will test the fit.
+  virtual ModelFit fit(const std::vector<size_t>& rows) = 0;
+  /// Fits all rows, and may go on from the last fit.
+  virtual ModelFit fit_all() = 0;
+};
 
 }  // namespace msfft::detail

@@ -53,8 +53,12 @@ class ScatteredRun {
       return ending ? std::optional(fit.result(*ending)) : std::nullopt;
     };
     fit_.reset();
+    noisy_ = noisy_ || (domain_.has_inputs() && is_noisy(samples));
     problem_ = std::make_unique<Problem>(problem(samples, effort, tests_for(samples)));
     problem_->settings.effort.hasty |= !has_goal(options_);
+    // Only a bound on the error can be met by a blend. And where lattices take over a series, its
+    // many small modes would cost them more samples than it saves.
+    problem_->settings.blends &= approximates(options_) && domain_.has_inputs();
     fit_ = std::make_unique<TestedFit>(*problem_, laggard_, pool_);
     const std::optional<Result> result = succeeds(*fit_);
     last_ = fit_->summary();
@@ -150,7 +154,7 @@ class ScatteredRun {
   MSFFT_COLD Design draw(const Samples& samples, double count) {
     Random random = Random::stream(options_.seed, samples.count);
     if (domain_.has_inputs()) {
-      const double repeats = is_noisy(samples) ? standard::close_pairs / 2 - last_.repeats : 0;
+      const double repeats = noisy_ ? standard::close_pairs / 2 - last_.repeats : 0;
       return draw_inputs(domain_, options_, count, samples.count == 0, repeats, random);
     }
     if (!domain_.band.grid()) return domain_.draw(static_cast<size_t>(count), std::nullopt, random);
@@ -183,7 +187,7 @@ class ScatteredRun {
 
   /// As many tests as a success would need.
   [[nodiscard]] size_t tests_for(const Samples& samples) const {
-    const bool bounds_error = has_goal(options_) || (domain_.has_inputs() && is_noisy(samples));
+    const bool bounds_error = has_goal(options_) || noisy_;
     double least = bounds_error ? standard::held_out : standard::held_out_if_exact;
     if (last_.exact) least = std::max(least, exact_tests(last_, domain_.band));
     // Without a goal or inputs, the first fit only has to show whether f suits regression.
@@ -223,6 +227,7 @@ class ScatteredRun {
   const Options& options_;
   Domain domain_;
   ThreadPool& pool_;
+  bool noisy_ = false;  // with inputs, some output has had two values at one point
   size_t laggard_ = 0;  // the output that failed the last test
   std::unique_ptr<Problem> problem_;
   std::unique_ptr<TestedFit> fit_;

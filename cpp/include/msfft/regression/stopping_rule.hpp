@@ -9,40 +9,9 @@
 #include "msfft/core/ending.hpp"
 #include "msfft/core/goal.hpp"
 #include "msfft/regression/domain.hpp"
-#include "msfft/regression/summary.hpp"
+#include "msfft/regression/messages.hpp"
 
 namespace msfft::detail {
-namespace messages {
-
-MSFFT_COLD inline std::string tested(const FitSummary& fit) {
-  if (fit.variance == 0 || fit.held_out.count() == 0)
-    return "The points give one value, and so the mean.";
-  if (!fit.explains)
-    return "No mode predicts the points that were held out better than the mean does.";
-  return text("At ", static_cast<Int>(fit.held_out.count()),
-              " points that were held out, the fit leaves a share of ",
-              (fit.held_out.power() + fit.omitted) / fit.variance, " of the variance unexplained.");
-}
-
-MSFFT_COLD inline Ending goal_met(const Goal& wanted, const FitSummary& fit) {
-  return {Status::converged, text(tested(fit), " That meets ", goal(wanted), ".")};
-}
-
-MSFFT_COLD inline std::string remainder(const FitSummary& fit, bool exact) {
-  if (fit.variance == 0) return constant(static_cast<Int>(fit.points));
-  return text("Found ", fit.varying, " mode(s) besides the mean; what is left is ",
-              exact ? "rounding error" : "noise", " of RMS ", std::sqrt(fit.held_out.power()), ".");
-}
-
-MSFFT_COLD inline Ending out_of_reach(const Goal& wanted, const FitSummary& fit) {
-  const bool noisy = fit.repeats > 0 && 4 * square(fit.noise) > fit.held_out.power();
-  return {Status::stalled, text("More samples help too slowly to meet ", goal(wanted), ": ",
-                                noisy ? text("f has noise of RMS ", fit.noise)
-                                      : "f may have jumps or kinks, or need a larger bandwidth",
-                                ". Ask for less, or set max_samples to go on.")};
-}
-
-}  // namespace messages
 
 /// The held-out points that an exact fit needs. On a grid, a fit with many modes can be exact on
 /// the cells that it has seen and wrong on a few others.
@@ -58,14 +27,15 @@ MSFFT_COLD inline std::optional<Ending> success_of(const FitSummary& fit, const 
   const double tests = fit.held_out.count();
   const bool tested = tests >= standard::held_out * (last ? 0.5 : 0.9) && fit.varying > 0;
   if (approximates(goal) && tested &&
-      fit.bound() + fit.omitted <= allowed_power(goal, fit.power, fit.variance))
+      fit.bound() + fit.open + fit.omitted <= allowed_power(goal, fit.power, fit.variance))
     return messages::goal_met(goal, fit);
 
   const bool enough =
       last ? tests >= exact_tests(fit, band) / (band.grid() ? 2 : 4)
            : tests >= exact_tests(fit, band) &&
                  fit.points >= standard::points_if_exact(fit.varying, band.has_many_subgroups());
-  const bool exact = fit.exact && enough && fit.is_rounding(fit.bound());
+  const bool exact =
+      fit.exact && enough && fit.is_rounding(fit.bound() + (approximates(goal) ? fit.open : 0));
   // On periodic axes a small mode far from the others could hide in the noise. Only the residual's
   // spectrum shows that. And under noise, the rest of a budget still buys accuracy.
   const bool only_noise =
@@ -77,7 +47,9 @@ MSFFT_COLD inline std::optional<Ending> success_of(const FitSummary& fit, const 
       std::max(fit.held_out.power(), fit.misfit) <= standard::only_noise * square(fit.noise) &&
       fit.bound() <= 2 * square(fit.noise);
   // No mode that is missing can be larger than all that is missing.
-  const auto nothing_above = [&](double size) { return tested && fit.bound() <= square(size); };
+  const auto nothing_above = [&](double size) {
+    return tested && fit.bound() + fit.open <= square(size);
+  };
 
   if (fit.cutoff > 0 && (exact || only_noise || nothing_above(fit.cutoff)))
     return Ending{Status::truncated, messages::largest(fit.cutoff, limit_of(goal.sparsity))};
@@ -93,7 +65,7 @@ MSFFT_COLD inline Ending ending_of_given(const FitSummary& fit, const Goal& goal
   const std::string found = messages::tested(fit);
   if (approximates(goal)) {
     if (fit.held_out.count() >= standard::held_out_if_exact / 4 &&
-        fit.bound() <= allowed_power(goal, fit.power, fit.variance))
+        fit.bound() + fit.open <= allowed_power(goal, fit.power, fit.variance))
       return messages::goal_met(goal, fit);
     return {Status::budget, found + text(" That does not show that ", messages::goal(goal),
                                          " is met. Add points, widen the band, or ask for less.")};

@@ -69,15 +69,17 @@ inline void validate_values(const Samples& samples, NanPolicy policy) {
 /// The distinct points at which one output has a value.
 struct Column {
   Dataset data;
-  std::vector<size_t> scattered;  ///< Those that can test a fit, the oldest first.
-  Int count = 0;                  ///< Of all runs.
-  Int failed = 0;                 ///< Of the runs without a value.
+  std::vector<size_t> scattered;            ///< Those that can test a fit, the oldest first.
+  std::vector<std::optional<size_t>> rows;  ///< For each run, its row of the data.
+  Int count = 0;                            ///< Of all runs.
+  Int failed = 0;                           ///< Of the runs without a value.
 };
 
 inline Column read_column(const Samples& samples, size_t output, const Domain& domain,
                           ThreadPool& pool) {
   const size_t dim = domain.band.dim();
-  Column column{Dataset(dim, !domain.has_inputs()), {}, static_cast<Int>(samples.count)};
+  Column column{Dataset(dim, !domain.has_inputs()), {}, {}, static_cast<Int>(samples.count)};
+  column.rows.resize(samples.count);
   column.data.points.reserve(samples.count * dim);
   std::vector<Turn> point(dim);
   for (size_t i = 0; i < samples.count; ++i) {
@@ -91,6 +93,7 @@ inline Column read_column(const Samples& samples, size_t output, const Domain& d
     const size_t known = column.data.size();
     const size_t row = column.data.add(point.data(), samples.value(i, output),
                                        samples.are_given() ? 1 : samples.weights[i]);
+    column.rows[i] = row;
     if (row == known && (samples.scattered == nullptr || samples.scattered[i] != 0))
       column.scattered.push_back(row);
   }

@@ -1,16 +1,16 @@
-// One output's model, tested at points that it has not seen, and then fitted to those too.
+// One output's series, tested at points that it has not seen, and then fitted to those too.
 #pragma once
 
 #include <algorithm>
 #include <functional>
-#include <limits>
+#include <memory>
 #include <utility>
 #include <vector>
 
-#include "msfft/core/ending.hpp"
-#include "msfft/regression/sparse/model.hpp"
-#include "msfft/regression/summary.hpp"
-#include "msfft/regression/table.hpp"
+#include "msfft/regression/ensemble.hpp"
+#include "msfft/regression/family_choice.hpp"
+#include "msfft/regression/messages.hpp"
+#include "msfft/regression/openness.hpp"
 
 namespace msfft::detail {
 
@@ -19,27 +19,19 @@ class TestedFit {
   TestedFit(const Problem& problem, size_t output, ThreadPool& pool, WarmStart start = {})
       : problem_(problem),
         options_(problem.options),
+        domain_(problem.domain),
         pool_(pool),
         column_(read_column(problem.samples, output, problem.domain, pool)),
         data_(column_.data),
         units_(units_of(data_)),
-        model_(problem, data_, pool, std::move(start)) {
-    double scatter = 0;
-    double within = 0;
-    for (size_t i = 0; i < data_.size(); ++i) {
-      weight_ += weight(i);
-      mean_ += (data_.values[i] - units_.centre) * weight(i);
-      scatter += data_.scatter[i];
-      within += data_.scatter[i] * data_.shares[i];
-    }
+        warm_(std::move(start)),
+        axes_(axes_of(problem.families, Picks(problem.families.size()))) {
+    const double scatter = std::accumulate(data_.scatter.begin(), data_.scatter.end(), 0.0);
     data_.weighted = scatter > square(standard::rounding_share * units_.scale);
-    mean_ = units_.centre + mean_ / weight_;
-    variance_ = within / weight_;
-    for (size_t i = 0; i < data_.size(); ++i)
-      variance_ += power_of(data_.values[i] - mean_) * (weight(i) / weight_);
     summary_.points = as_real(data_.size());
     summary_.repeats = as_real(column_.count - column_.failed) - summary_.points;
     summary_.noise = summary_.repeats > 0 ? std::sqrt(scatter / summary_.repeats) : std::nan("");
+    measure_variance();
   }
   TestedFit(const TestedFit&) = delete;
   TestedFit& operator=(const TestedFit&) = delete;
@@ -47,46 +39,44 @@ class TestedFit {
   TestedFit& operator=(TestedFit&&) = delete;
   ~TestedFit() = default;
 
-  /// Has `observer` called after each pass, with the unknowns and the error. False ends the fit.
-  void observe(std::function<bool(size_t, double)> observer) {
-    model_.observer = [this, observer = std::move(observer)] {
-      stopped_ = !observer(static_cast<size_t>(fit_.unknowns), std::sqrt(fit_.error));
-      return !stopped_;
-    };
-  }
+  /// Runs after each step of a fit, with its unknowns and RMS error. False ends the fit.
+  std::function<bool(size_t, double)> observer;
 
   [[nodiscard]] const FitSummary& summary() const { return summary_; }
-  [[nodiscard]] const WarmStart& warm_start() const { return model_.warm_start(); }
+  [[nodiscard]] const WarmStart& warm_start() const { return warm_; }
   [[nodiscard]] bool stopped() const { return stopped_; }
 
   /// Fits all points but some, and tests the fit at those.
-  void validate() {
+  MSFFT_COLD void validate() {
     if (data_.size() == 0) return;
-    std::vector<size_t> order = column_.scattered;
-    order.resize(std::min(order.size(), data_.size() > 1 ? data_.size() : 0));
-    if (problem_.tests) {
-      const size_t tests = std::min({*problem_.tests, order.size(), data_.size() * 7 / 10});
-      fit_and_test({order.end() - static_cast<std::ptrdiff_t>(tests), order.end()});
-    } else {
-      cross_validate(std::move(order));
-    }
+    Groups groups = groups_of(column_, problem_, pool_);
+    Folds folds = folds_of(column_, groups, problem_);
+    const std::vector<size_t> distinct = groups.representatives();
+    independent_ = as_real(distinct.size()) / summary_.points;
+    if (given() || (column_.failed > 0 && domain_.has_inputs()))
+      openness_.uncovered = Coverage(data_, distinct, domain_).open_shares(pool_);
+    choose_basis(rows_without(folds.front(), data_.size()));
+    ensemble_ = std::make_unique<Ensemble>(*context_, std::move(folds), stopped_);
+    ensemble_->validate();
+    fit_ = ensemble_->blend();
+    record_tests();
     summary_.explains = beats_the_mean();
     summarise();
   }
 
-  /// The last fit goes on to take the points that tested it.
-  void complete() {
+  /// Goes on to fit the points that were held out.
+  MSFFT_COLD void complete() {
     if (data_.size() == 0 || std::exchange(completed_, true)) return;
-    const std::vector<FittedMode> tested = returned();
-    if (!stopped_) {
-      model_.add(unfitted_);
-      apply_sparsity();
-    }
+    const std::vector<FittedMode> tested = fit_.modes;
+    ensemble_->complete();
+    fit_ = ensemble_->blend();
     summary_.explains = beats_the_mean();
     HeldOutError& held_out = summary_.held_out;
     if (!summary_.explains) {
-      model_.keep_only({});
-      held_out = mean_only_;
+      const bool settled = fit_.settled;
+      fit_ = ridge_fit(*context_, first_rows(data_.size()), {});
+      fit_.settled = settled;
+      held_out = of_means_ = mean_only_;
     }
     // Held-out points that happen to lie far from the mean have large errors too, the more so the
     // less a fit explains. The variance of all points corrects for that.
@@ -97,123 +87,158 @@ class TestedFit {
     }
     // No choice of so few terms fits so many drawn points by chance, even if a fold has missed it.
     const bool lean = 4 * fit_.unknowns <= summary_.points;
-    if (!given() && !problem_.tests && lean && fit_.exact && !problem_.domain.band.grid() &&
-        held_out.ceiling() > square(fit_.rounding))
+    if (!given() && !problem_.tests && lean && fit_.exact && !domain_.band.grid() &&
+        held_out.ceiling() > square(fit_.rounding)) {
       held_out.scale(square(fit_.rounding) / held_out.ceiling());
-    if (problem_.tests) summary_.moved = distance(tested, returned());
+      of_means_ = held_out;
+    }
+    if (problem_.tests) summary_.moved = distance(tested, fit_.modes);
     summarise();
   }
 
   /// All modes, with variances that allow for the error that the tests have shown.
   [[nodiscard]] std::vector<FittedMode> series() const {
-    std::vector<FittedMode> modes = returned();
-    const HeldOutError held_out = final_error();
-    const double ratio =
-        held_out.count() > 0 && !data_.weighted ? held_out.power() / fit_.error : 1;
-    for (FittedMode& mode : modes) mode.variance *= std::clamp(ratio, 1.0, tuning::most_optimism);
-    return modes;
+    std::vector<FittedMode> modes = fit_.modes;
+    // Near copies do not average a model's error out, and they flatter its own estimate of it.
+    const double tested = of_means_.count() > 0 ? of_means_.power() * gain() / independent_ : 0;
+    const double ratio = std::max(1.0, tested / fit_.error);
+    for (FittedMode& mode : modes) {
+      const double most = std::max(tuning::most_optimism * mode.variance, tested / summary_.points);
+      mode.variance = std::min(ratio * mode.variance, most);
+    }
+    openness_.widen(modes, axes_);
+    return largest(std::move(modes), limit_of(std::nullopt), real());
   }
 
-  [[nodiscard]] Result result(const Ending& ending) const {
+  [[nodiscard]] MSFFT_COLD Result result(const Ending& ending) const {
     Result result = empty_result(data_.dim, static_cast<size_t>(column_.count), ending);
     result.nfailed = column_.failed;
     result.rounds = 1;
     result.real = real();
     result.noise = options_.noise.value_or(summary_.noise);
-    result.axes = fit_.axes;
+    result.axes = axes_;
     result.held_out = predictions_;
-    for (const FittedMode& mode : largest(series(), sparsity(), real()))
+    result.undetermined = openness_.share();
+    HeldOutError held_out = summary_.held_out;
+    held_out.scale(gain());
+    std::vector<FittedMode> modes = series();
+    if (domain_.is_empirical()) {
+      const double error = held_out.count() > 0 ? held_out.power() : variance_;
+      rewrite_over_samples(modes, result.axes, domain_, error / (independent_ * summary_.points),
+                           fit_.exact ? std::optional(fit_.rounding) : std::nullopt);
+    }
+    for (const FittedMode& mode : largest(std::move(modes), sparsity(), real()))
       append_mode(result, mode.frequency.data(), mode.coefficient, std::sqrt(mode.variance));
-
-    const HeldOutError held_out = final_error();
     if (held_out.count() == 0) return result;
-    const auto with_omitted = [&](double power) {
-      return std::sqrt(std::max(power, summary_.domain_error) + summary_.omitted);
+
+    const auto overall = [&](double power) {
+      return std::sqrt(std::max(power, summary_.domain_error) + summary_.open + summary_.omitted);
     };
-    result.residual = with_omitted(held_out.power());
+    result.residual = overall(held_out.power());
     result.r2 = share_explained(result.residual, summary_.variance, summary_.rounding);
-    result.detection_limit = with_omitted(held_out.ceiling());
+    result.detection_limit = overall(held_out.ceiling());
+    const double at_points = held_out.power() + summary_.omitted;
+    const bool differs = square(result.residual) > 2 * at_points &&
+                         (result.r2 < 0.999 || (approximates(options_) && !result.success()));
+    if (differs) result.message += messages::both_errors(1 - at_points / variance_, result.r2);
+    result.message += openness_.reasons(options_, differs);
+    if (!fit_.exact) result.message += messages::dominant_runs(column_, given());
     return result;
   }
 
  private:
-  [[nodiscard]] double weight(size_t i) const { return data_.copies[i] * data_.shares[i]; }
   [[nodiscard]] size_t sparsity() const { return limit_of(options_.sparsity); }
   [[nodiscard]] bool real() const { return units_.outputs == 1; }
   [[nodiscard]] bool given() const { return problem_.samples.are_given(); }
+  /// What the copies of a point add to its squared error.
+  [[nodiscard]] double within(size_t i) const { return data_.scatter[i] / data_.copies[i]; }
 
-  void cross_validate(std::vector<size_t> order) {
-    Random random(options_.seed);
-    for (size_t i = order.size(); i > 1; --i) std::swap(order[i - 1], order[random.index(i)]);
-    const tuning::FitSettings& settings = problem_.settings;
-    const size_t size = std::max<size_t>(1, (data_.size() + settings.parts / 2) / settings.parts);
-    const size_t wanted =
-        std::min({order.size(), settings.folds * size, static_cast<size_t>(settings.tested)});
-    for (size_t first = 0; first < wanted && !stopped_; first += size)
-      fit_and_test({order.data() + first, order.data() + std::min(order.size(), first + size)});
-    if (wanted == 0) fit_and_test({});
-  }
-
-  void fit_and_test(std::vector<size_t> tested) {
-    model_.fit(rows_without(tested, data_.size()));
-    apply_sparsity();
-    test(tested);
-    expected_ += fit_.error * as_real(tested.size());
-    unfitted_ = std::move(tested);
-  }
-
-  /// Given points may lie anywhere, so the modes that `sparsity` keeps are fitted again. At drawn
-  /// points they are orthogonal to the others, which are simply left out of the result.
-  void apply_sparsity() {
-    summary_.cut_short = given() && fit_.modes.size() > sparsity();
-    if (summary_.cut_short) model_.keep_only(largest(fit_.modes, sparsity(), real()));
-  }
-
-  [[nodiscard]] std::vector<FittedMode> returned() const {
-    return largest(fit_.modes, given() ? sparsity() : std::numeric_limits<size_t>::max(), real());
-  }
-
-  void test(const std::vector<size_t>& rows) {
-    Complex sum;  // of the other points' values, less the mean of all
-    double others = weight_;
+  /// Each distinct point counts once. The points of a lattice round or a probe are no fair sample,
+  /// so they count only if there are few others.
+  void measure_variance() {
+    const bool enough = as_real(column_.scattered.size()) >= standard::held_out;
+    const std::vector<size_t> rows = enough ? column_.scattered : first_rows(data_.size());
     for (const size_t i : rows) {
-      sum -= (data_.values[i] - mean_) * weight(i);
-      others -= weight(i);
+      weight_ += data_.shares[i];
+      mean_ += (data_.values[i] - units_.centre) * data_.shares[i];
     }
-    const std::vector<Complex> errors = errors_at(returned(), fit_.axes, data_, rows, pool_);
-    for (size_t k = 0; k < rows.size(); ++k) {
-      const size_t i = rows[k];
-      const double within = data_.scatter[i] / data_.copies[i];
-      const double plain = power_of(data_.values[i] - mean_ - sum / others);
-      summary_.held_out.add(power_of(errors[k]) + within, weight(i));
-      mean_only_.add(plain + within, weight(i));
-      leads_.emplace_back(data_.shares[i] * (plain - power_of(errors[k])) / square(units_.scale));
-      if (predictions_.size() < 2 * tuning::points_to_show)
-        predictions_.insert(predictions_.end(), {data_.values[i], data_.values[i] - errors[k]});
+    mean_ = units_.centre + mean_ / weight_;
+    for (const size_t i : rows) {
+      variance_ += (power_of(data_.values[i] - mean_) + within(i)) * (data_.shares[i] / weight_);
     }
   }
 
-  /// The tested error, less what the model expects to have gained from the points that tested it.
-  [[nodiscard]] HeldOutError final_error() const {
-    HeldOutError error = summary_.held_out;
-    if (expected_ > 0 && summary_.explains && !summary_.cut_short)
-      error.improve(fit_.error * error.count() / expected_);
-    return error;
+  void choose_basis(const std::vector<size_t>& rows) {
+    if (warm_.terms.empty()) warm_.picks = choose_families(problem_, data_, rows, pool_);
+    axes_ = axes_of(problem_.families, warm_.picks);
+    const auto report = [this](double unknowns, double error) {
+      stopped_ =
+          stopped_ || (observer && !observer(static_cast<size_t>(unknowns), std::sqrt(error)));
+      return !stopped_;
+    };
+    context_ = std::make_unique<FitContext>(
+        FitContext{problem_, data_, units_, Basis(domain_.band, options_.max_order, real(), axes_),
+                   unseen_of(problem_.families, warm_.picks), pool_, warm_, report});
+  }
+
+  /// Compares the errors at each fold with those of the other points' mean.
+  void record_tests() {
+    const std::vector<Complex>& errors = ensemble_->errors();
+    size_t k = 0;
+    for (const std::vector<size_t>& fold : ensemble_->folds()) {
+      Complex sum;
+      double others = 0;
+      for (const size_t i : rows_without(fold, data_.size())) {
+        sum += (data_.values[i] - mean_) * data_.shares[i];
+        others += data_.shares[i];
+      }
+      for (size_t place = 0; place < fold.size() && k < errors.size(); ++place, ++k) {
+        const size_t i = fold[place];
+        const double plain = power_of(data_.values[i] - mean_ - sum / others);
+        summary_.held_out.add(power_of(errors[k]) + within(i), data_.shares[i]);
+        of_means_.add(power_of(errors[k]), data_.shares[i]);
+        mean_only_.add(plain + within(i), data_.shares[i]);
+        leads_.emplace_back(data_.shares[i] * (plain - power_of(errors[k])) / square(units_.scale));
+        if (predictions_.size() < 2 * tuning::points_to_show)
+          predictions_.insert(predictions_.end(), {data_.values[i], data_.values[i] - errors[k]});
+      }
+    }
+    summary_.held_out.expect(fit_.worst);
+  }
+
+  /// The share of the tested error that is left once the fit has taken its tests in. The models'
+  /// own estimates of that are rough, so only a modest gain is believed.
+  [[nodiscard]] double gain() const {
+    if (!summary_.explains || fit_.cut_short || independent_ < 0.9) return 1;
+    // A fit that explains little has little to gain.
+    const double lead = mean_only_.power() / summary_.held_out.power() - 1;
+    const double least = std::clamp(1 - lead / 4, standard::least_share, 1.0);
+    return std::clamp(fit_.error / ensemble_->expected(), least, 1.0);
   }
 
   /// By the tests, or by the model's own evidence where they are too few to say.
   [[nodiscard]] bool beats_the_mean() const {
-    if (fit_.unknowns == 1 || leads_.size() < 2) return false;
-    const double lead = deviations_from_zero(leads_);
-    const double evidence = summary_.points / 2 * std::log(square(units_.scale) / fit_.error);
+    if (fit_.unknowns == 1 || leads_.size() < 4) return false;
+    const double tests = as_real(leads_.size());
+    // The points of a group tell little more than one of them, but a few groups must do.
+    const double share = std::max(independent_, std::min(1.0, 2 * tuning::least_groups / tests));
+    const double shown =
+        share * tests / 2 * std::log(mean_only_.power() / summary_.held_out.power());
+    if (problem_.settings.blends && shown > tuning::tested_evidence) return true;
+    const double lead = std::sqrt(share) * deviations_from_zero(leads_);
+    // A model's own evidence counts where it has fewer unknowns than points, and those are
+    // distinct.
+    const bool credible = fit_.unknowns < summary_.points && independent_ > 0.9;
+    const double evidence = credible || !problem_.settings.blends
+                                ? summary_.points / 2 * std::log(square(units_.scale) / fit_.error)
+                                : 0;
     // A fit with many unknowns for its points can overrate its evidence without bound.
     const bool lean = tuning::points_for_a_column * fit_.unknowns < summary_.points;
     if (lean && evidence > 2 * tuning::evidence) return lead > -standard::held_out_confidence;
     // Where f has heavy tails, a few points can make even a vast lead look like chance.
     const auto wins =
         std::count_if(leads_.begin(), leads_.end(), [](Complex own) { return own.real() > 0; });
-    const double tests = as_real(leads_.size());
-    if ((problem_.domain.has_inputs() || !given()) && evidence > 2 * tuning::evidence &&
+    if ((domain_.has_inputs() || !given()) && evidence > 2 * tuning::evidence &&
         standard::beyond_chance(2 * as_real(wins) - tests, tests))
       return true;
     return lead >
@@ -224,18 +249,18 @@ class TestedFit {
   /// at once, which matters to a tight goal.
   [[nodiscard]] double error_in_tails() const {
     const double ceiling = summary_.held_out.ceiling();
-    if (given()) return standard::error_in_tails * ceiling;
+    const double beyond = fit_.exact ? 0 : extrapolated_power(fit_.modes, context_->unseen);
+    if (given()) return beyond + standard::error_in_tails * ceiling;
     if (fit_.exact) return 0;
     const double noise = summary_.repeats > 0 ? standard::same_noise * square(summary_.noise) : 0;
-    return std::min(standard::error_in_tails *
-                        std::max({ceiling - noise, summary_.moved, summary_.domain_error - noise}),
-                    standard::power_in_corners * variance_);
+    const double seen = std::max({ceiling - noise, summary_.moved, summary_.domain_error - noise});
+    return beyond +
+           std::min(standard::error_in_tails * seen, standard::power_in_corners * variance_);
   }
 
-  /// Brings the summary up to date with the model.
+  /// Brings the summary up to date with the fit.
   void summarise() {
-    const std::vector<FittedMode> modes = returned();
-    const bool inputs = problem_.domain.has_inputs();
+    const std::vector<FittedMode> modes = largest(fit_.modes, limit_of(std::nullopt), real());
     double explained = 0;
     summary_.varying = 0;
     for (const FittedMode& mode : modes) {
@@ -247,35 +272,48 @@ class TestedFit {
     summary_.cutoff = omits ? std::abs(modes[std::min(sparsity(), kept.size())].coefficient) : 0;
     summary_.omitted = omits ? distance(modes, kept) : 0;
     summary_.misfit = fit_.misfit;
-    summary_.domain_error = inputs && !fit_.exact ? fit_.domain_error : 0;
-    summary_.extrapolated = fit_.extrapolated + (fit_.has_tails ? error_in_tails() : 0);
-    // A sample can overrate a variance that lies in the tails, and so can a fit.
-    const double left = summary_.held_out.count() > 0
-                            ? std::max(summary_.held_out.power(), summary_.domain_error)
-                            : infinity;
-    summary_.variance = inputs ? std::min(variance_, explained + left) : variance_;
-    summary_.power = summary_.variance + power_of(mean_);
     summary_.rounding = fit_.rounding;
     summary_.exact = fit_.exact;
     summary_.settled = fit_.settled;
+    summary_.cut_short = fit_.cut_short;
+    summary_.variance = summary_.variance_at_points = variance_;
+    // Only inputs say where the fit is meant to hold. Otherwise that is where the points lie.
+    if (domain_.has_inputs() && !domain_.is_empirical()) {
+      summary_.domain_error = fit_.excess > 0 ? fit_.error + fit_.excess : 0;
+      summary_.extrapolated = has_tails(context_->unseen) ? error_in_tails() : 0;
+      // A sample can overrate a variance that lies in the tails, and so can a fit.
+      if (summary_.held_out.count() > 0) {
+        const double left = std::max(summary_.held_out.power(), summary_.domain_error);
+        summary_.variance = std::min(variance_, explained + left);
+      }
+      openness_.measure_gaps(modes, problem_.families, warm_.picks, summary_.variance);
+      summary_.open = std::min(1.0, openness_.share() + openness_.gap_share()) * summary_.variance;
+    }
+    summary_.power = summary_.variance + power_of(mean_);
   }
 
   const Problem& problem_;
   const Options& options_;
+  const Domain& domain_;
   ThreadPool& pool_;
   Column column_;
   Dataset& data_;
   Units units_;
-  SparseModel model_;
-  const ModelFit& fit_ = model_.current();
-  std::vector<size_t> unfitted_;  // the points that tested the last fit
+  WarmStart warm_;
+  std::vector<Axis> axes_;
+  std::unique_ptr<FitContext> context_;
+  std::unique_ptr<Ensemble> ensemble_;
+  ModelFit fit_;
+  Openness openness_;
 
-  double weight_ = 0;  // the sum of the values' weights
+  double independent_ = 1;  // the groups, for each point
+  double weight_ = 0;       // the sum of the points' shares
   Complex mean_;
   double variance_ = 0;
+
   FitSummary summary_;
+  HeldOutError of_means_;       // the same without the scatter of each point's copies
   HeldOutError mean_only_;      // what the mean alone would have left at the same tests
-  double expected_ = 0;         // the sum of the tested errors, as the fits expected it
   std::vector<Complex> leads_;  // by how much each test's squared error is under the mean's
   std::vector<Complex> predictions_;
   bool completed_ = false;

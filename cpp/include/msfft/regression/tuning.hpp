@@ -8,7 +8,7 @@
 #include "msfft/core/goal.hpp"
 #include "msfft/core/samples.hpp"
 #include "msfft/core/standards.hpp"
-#include "msfft/regression/sparse/effort.hpp"
+#include "msfft/regression/effort.hpp"
 
 namespace msfft::detail::tuning {
 
@@ -20,6 +20,8 @@ inline constexpr Effort given_effort{10000, 2500, 600, 24000};
 
 /// A fit whose log odds against the mean exceed this has explained something.
 inline constexpr double evidence = 7;
+/// The same for the odds that held-out points give, which no fit can have flattered.
+inline constexpr double tested_evidence = 4;
 /// A fit with more points than this for each unknown is far from interpolating them.
 inline constexpr double points_for_a_column = 8;
 /// Where tests show more error than a fit expects, its variances grow by at most this factor.
@@ -36,8 +38,34 @@ inline constexpr double most_growth = 0.45;
 /// for so many axes. A later family must leave at most this share of the error.
 inline constexpr Effort choice_effort{400, 400, 300, 600, true};
 inline constexpr size_t points_for_a_choice = 1000;
+inline constexpr size_t points_for_evidence = 300;
 inline constexpr size_t axes_for_a_choice = 8;
 inline constexpr double clear_gain = 0.8;
+
+/// A sparse fit converges fast if it leaves under this share of the variance.
+inline constexpr double converging = 1e-5;
+/// With inputs, a sparse fit starts from up to so many terms of low degree.
+inline size_t first_terms(size_t points) { return std::min<size_t>(points / 4, 100); }
+
+/// The most contrasts of one axis in a line, and the most modes of a fit to a table's columns.
+inline constexpr Int most_contrasts = 256;
+inline constexpr size_t most_modes = 20000;
+
+/// A model is not tested further once its squared error at so many points is this many times the
+/// best one's. It joins the blend only with this share of the best one's weight.
+inline double far_behind(double tests) { return 2 * std::exp(4 / std::sqrt(tests)); }
+inline constexpr double least_weight = 0.1;
+/// On given points, the error that a model may have beyond them counts for at most this many times
+/// its tested error.
+inline constexpr double most_excess = 3;
+
+/// Rows are near copies within this share of the spacing of evenly spread ones.
+inline constexpr double near_copy = 0.03;
+/// Rows that differ in one column are a group if that accounts for under this share of the
+/// variance, and there are enough such groups, of a small mean size.
+inline constexpr double idle_share = 0.1;
+inline constexpr size_t least_groups = 10;
+inline constexpr size_t largest_group = 10;
 
 /// A result keeps so many of its held-out predictions.
 inline constexpr size_t points_to_show = 500;
@@ -72,20 +100,22 @@ struct FitSettings {
   size_t parts;
   size_t folds;
   double tested;
+  bool blends = effort.columns > trial_effort.columns;  ///< Other models join the sparse fit.
 };
 
 /// Polynomials converge fast enough to repay the last small terms, and their error lies in a few
 /// points, which takes more tests. Many outputs get less of everything.
 inline FitSettings fit_settings(const Samples& samples, bool inputs, Effort effort) {
-  const double tested = (inputs ? 3 : 1) * standard::tested_points;
+  const double tested = (samples.are_given() ? 3 : inputs ? 1.5 : 1) * standard::tested_points;
   if (samples.outputs > 2 * chains) {
     effort.hasty = true;
     effort.widest = effort.tests;
     return {effort, 5, 2, tested};
   }
   if (inputs && samples.count <= points_for_one_thread) effort.negligible /= 10;
-  if (inputs || samples.are_given()) return {effort, 10, 12, tested};
-  return {effort, 5, 3, tested};
+
+  if (samples.count <= 40) return {effort, 10, 12, tested};
+  return {effort, 5, inputs || samples.are_given() ? 5U : 3U, tested};
 }
 
 /// The points, two square matrices, and a block of columns.

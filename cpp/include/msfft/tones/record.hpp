@@ -141,7 +141,7 @@ class Record {
     weigh();
   }
 
-  /// Weighs the whole record by a Hann window, or no longer.
+  /// Weighs the whole record by a Hann window, or removes that window.
   void taper(bool on) {
     Comb& comb = combs_.back();
     for (size_t i = 0; i < comb.length; ++i) {

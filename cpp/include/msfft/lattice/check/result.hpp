@@ -90,7 +90,9 @@ inline Result result_of_modes(const Evidence& seen, const Assessment& state, con
   const Diagnostics& diagnostics = seen.diagnostics;
   // All samples correct the spectrum where it has missed what few of them show.
   const bool missed =
-      diagnostics.current && diagnostics.power > standard::same_noise * spectrum.total;
+      diagnostics.current &&
+      diagnostics.power >
+          (1 + standard::deviations * std::sqrt(2 / spectrum.resolution)) * spectrum.total;
   const double total = missed ? diagnostics.power : spectrum.total;
   const double power = diagnostics.current ? std::max(total, diagnostics.ceiling) : total;
   const double shifted = power_of(seen.store.replaced_sum() / std::max(1.0, as_real(result.nfev)));

@@ -1,122 +1,93 @@
-// The sparse regression as a model (see ../model.hpp): it chooses each input's polynomials, adds
-// terms while they help, and keeps the series from diverging in the inputs' tails.
+// The sparse regression as a model: it adds terms while they help.
 #pragma once
 
 #include <algorithm>
-#include <functional>
 #include <memory>
 #include <utility>
 #include <vector>
 
-#include "msfft/regression/sparse/family_choice.hpp"
+#include "msfft/regression/model.hpp"
+#include "msfft/regression/sparse/tails.hpp"
 
 namespace msfft::detail {
 
-/// What the fit of one output passes on to that of a similar one.
-struct WarmStart {
-  Picks picks;
-  /// After each call of fit() or add(), so that no fold starts from terms that saw its tests.
-  std::vector<std::vector<MultiIndex>> terms;
-};
-
-class SparseModel {
+class SparseModel final : public Model {
  public:
-  SparseModel(const Problem& problem, const Dataset& data, ThreadPool& pool, WarmStart start = {})
-      : problem_(problem),
-        data_(data),
-        pool_(pool),
-        units_(units_of(data)),
-        start_(std::move(start)) {
-    current_.axes = axes_of(problem.families, own_.picks);
-  }
+  SparseModel(const FitContext& context, bool rivals)
+      : context_(context),
+        problem_(context.problem),
+        unit_(square(context.units.scale)),
+        rivals_(rivals) {}
 
-  /// Runs after each pass of a fit, with current() up to date. Returning false ends that fit.
-  std::function<bool()> observer;
-
-  [[nodiscard]] const ModelFit& current() const { return current_; }
-  [[nodiscard]] const WarmStart& warm_start() const { return own_; }
-
-  void fit(const std::vector<size_t>& rows) {
-    if (!basis_) choose_basis(rows);
+  ModelFit fit(const std::vector<size_t>& rows) override {
     regression_.reset();
-    regression_ = std::make_unique<SparseRegression>(*basis_, data_, units_, pool_);
+    regression_ = std::make_unique<SparseRegression>(context_.basis, context_.data, context_.units,
+                                                     context_.pool);
     regression_->noise = problem_.options.noise.value_or(0);
-    if (observer) {
-      regression_->observer = [this] {
-        update();
-        return observer();
-      };
-    }
-    add(rows);
+    regression_->observer = [this] {
+      return context_.report(as_real(regression_->system().columns()),
+                             unit_ * regression_->error());
+    };
+    unfitted_ = rows_without(rows, context_.data.size());
+    return grow(rows, key_of(rows), rivals_ && !problem_.tests);
   }
 
-  void add(const std::vector<size_t>& rows) {
-    regression_->add_rows(rows);
-    const bool warm = own_.terms.size() < start_.terms.size();
-    std::vector<MultiIndex> seeds =
-        warm ? start_.terms[own_.terms.size()] : std::vector<MultiIndex>();
-    for (const std::vector<Int>& w : problem_.known) seeds.push_back(basis_->term_of(w.data()));
-    const Effort& effort = problem_.settings.effort;
-    grow_tamely(*regression_, within_memory(warm ? tuning::warm_effort(effort) : effort),
-                std::move(seeds), *basis_, unseen_);
-    own_.terms.push_back(regression_->system().terms());
-    update();
-  }
-
-  void keep_only(const std::vector<FittedMode>& modes) {
-    std::vector<bool> keep(regression_->system().terms().size());
-    keep[0] = true;
-    for (const FittedMode& mode : modes) keep[mode.term] = true;
-    regression_->restrict_to(keep);
-    update();
-  }
+  ModelFit fit_all() override { return grow(unfitted_, 0, false); }
 
  private:
-  void choose_basis(const std::vector<size_t>& rows) {
-    const Band& band = problem_.domain.band;
-    const Options& options = problem_.options;
-    own_.picks = start_.terms.empty()
-                     ? FamilyChoice(problem_.families, band, options, data_, rows, pool_).choose()
-                     : start_.picks;
-    unseen_ = unseen_of(problem_.families, own_.picks);
-    current_.axes = axes_of(problem_.families, own_.picks);
-    basis_ = std::make_unique<Basis>(band, options.max_order, units_.outputs == 1, current_.axes);
+  /// Beside other models, a `rough` fit tells well enough how much weight this one should get. But
+  /// where the series converges fast, the last passes still gain a lot.
+  ModelFit grow(const std::vector<size_t>& added, Turn key, bool rough) {
+    SparseRegression& regression = *regression_;
+    const bool fresh = regression.system().rows().count == 0;
+    regression.add_rows(added);
+    std::vector<MultiIndex>& stored = context_.warm.terms[key];
+    std::vector<MultiIndex> seeds = stored;
+    if (fresh && stored.empty())
+      seeds = low_degree_terms(context_.basis, tuning::first_terms(added.size()));
+    for (const std::vector<Int>& w : problem_.known)
+      seeds.push_back(context_.basis.term_of(w.data()));
+    const Effort effort = stored.empty() ? limited_effort() : tuning::warm_effort(limited_effort());
+    Effort first = effort;
+    first.hasty = effort.hasty || rough;
+    grow_tamely(regression, first, std::move(seeds), context_.unseen);
+    if (first.hasty != effort.hasty && regression.error() < tuning::converging &&
+        !regression.is_exact())
+      grow_tamely(regression, effort, {}, context_.unseen);
+    stored = regression.system().terms();
+
+    ModelFit fit;
+    fit.modes = regression.modes();
+    fit.unknowns = as_real(regression.system().columns());
+    fit.misfit = unit_ * regression.misfit();
+    fit.worst = unit_ * regression.worst();
+    fit.error = unit_ * regression.error();
+    fit.rounding = regression.rounding();
+    fit.exact = regression.is_exact();
+    fit.settled = !regression.has_doubts();
+    if (problem_.domain.has_inputs() && !fit.exact)
+      fit.excess = unit_ * regression.wide_error() - fit.error;
+    return fit;
   }
 
-  [[nodiscard]] Effort within_memory(Effort effort) const {
+  /// Terms in doubt beyond one for each point are left to the prior over all terms.
+  [[nodiscard]] Effort limited_effort() const {
+    Effort effort = problem_.settings.effort;
+    const Dataset& data = context_.data;
+    if (rivals_) effort.soft_columns = std::min(effort.soft_columns, as_real(data.size()) + 20);
     while (effort.columns > effort.soft_columns &&
-           tuning::bytes_for_a_fit(as_real(data_.size()), as_real(data_.dim), effort.columns) >
+           tuning::bytes_for_a_fit(as_real(data.size()), as_real(data.dim), effort.columns) >
                memory_limit(problem_.options))
       effort.columns *= 0.9;
     return effort;
   }
 
-  void update() {
-    const SparseRegression& fit = *regression_;
-    const double unit = square(units_.scale);
-    std::vector<FittedMode>& modes = current_.modes = modes_in_band(fit, *basis_);
-    if (std::abs(modes.front().coefficient) <= fit.rounding()) modes.erase(modes.begin());
-    current_.unknowns = as_real(fit.system().columns());
-    current_.misfit = unit * fit.misfit();
-    current_.error = unit * fit.error();
-    current_.domain_error = unit * fit.wide_error();
-    current_.extrapolated = extrapolated_power(fit, *basis_, unseen_);
-    current_.rounding = fit.rounding();
-    current_.has_tails = has_tails(unseen_);
-    current_.exact = fit.is_exact();
-    current_.settled = !fit.has_doubts();
-  }
-
+  const FitContext& context_;
   const Problem& problem_;
-  const Dataset& data_;
-  ThreadPool& pool_;
-  Units units_;
-  WarmStart start_;
-  WarmStart own_{Picks(problem_.families.size()), {}};
-  Unseen unseen_;
-  std::unique_ptr<Basis> basis_;
+  double unit_;
+  bool rivals_;
   std::unique_ptr<SparseRegression> regression_;
-  ModelFit current_;
+  std::vector<size_t> unfitted_;
 };
 
 }  // namespace msfft::detail

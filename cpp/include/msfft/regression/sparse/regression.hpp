@@ -15,7 +15,7 @@
 #include "msfft/regression/sparse/frontier.hpp"
 #include "msfft/regression/sparse/prior.hpp"
 #include "msfft/regression/sparse/selection.hpp"
-#include "msfft/regression/sparse/system.hpp"
+#include "msfft/regression/system.hpp"
 
 namespace msfft::detail {
 
@@ -41,8 +41,12 @@ class SparseRegression {
   }
   /// The mean squared error at the points themselves.
   [[nodiscard]] double misfit() const { return misfit_; }
-  /// The squared standard error of a column's coefficient, in the same unit.
-  [[nodiscard]] double variance(Index column) const { return noise_ * inverse_[column]; }
+  /// The largest squared error at one of them, times its share.
+  [[nodiscard]] double worst() const { return worst_; }
+  [[nodiscard]] std::vector<FittedMode> modes() const {
+    const double unit = square(system_.units().scale) * as_real(system_.units().outputs) * noise_;
+    return system_.modes([&](Index column) { return unit * inverse_[column]; }, rounding_);
+  }
   /// What is left at this amplitude, in the units of f, is rounding error.
   [[nodiscard]] double rounding() const { return rounding_; }
   [[nodiscard]] bool is_exact() const { return misfit_ <= floor() && freedom_ < count() - 2; }
@@ -203,14 +207,11 @@ class SparseRegression {
     measure_rounding();
     const Rows rows = system_.rows();
     weighted_ = system_.residuals(rows);
-    double sum = 0;
+    misfit_ = system_.misfit(weighted_, worst_);
     for (Index k = 0; k < weighted_.cols(); ++k) {
-      for (size_t i = 0; i < rows.count; ++i) {
-        const double left = weighted_(as_index(i), k);
-        sum += left * (weighted_(as_index(i), k) *= rows.data->weight(rows.indices[i]));
-      }
+      for (size_t i = 0; i < rows.count; ++i)
+        weighted_(as_index(i), k) *= rows.data->weight(rows.indices[i]);
     }
-    misfit_ = sum / system_.weight();
     freedom_ = as_real(ridge.size()) - inner_product(ridge.data(), inverse_.data(), ridge.size());
     double unseen = 0;
     for (const Posterior& posterior : posteriors_) unseen += posterior.unseen_freedom;
@@ -358,6 +359,7 @@ class SparseRegression {
   double freedom_ = 0;  // the unknowns, each by the share that the points decide
   double noise_ = 1;    // what disturbs one output at a point of weight one
   double error_ = 1;
+  double worst_ = 0;
   double rounding_ = 0;
   bool has_doubts_ = false;
 };

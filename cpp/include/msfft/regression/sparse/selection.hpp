@@ -8,7 +8,7 @@
 
 #include "msfft/core/statistics.hpp"
 #include "msfft/regression/basis.hpp"
-#include "msfft/regression/sparse/effort.hpp"
+#include "msfft/regression/effort.hpp"
 #include "msfft/regression/sparse/posterior.hpp"
 
 namespace msfft::detail {

@@ -8,34 +8,9 @@
 #include <utility>
 #include <vector>
 
-#include "msfft/regression/sparse/expansion.hpp"
+#include "msfft/regression/sparse/regression.hpp"
 
 namespace msfft::detail {
-
-/// For each axis and degree, the share of its power that lies beyond all points. It is empty for
-/// an axis without tails.
-using Unseen = std::vector<std::vector<double>>;
-
-inline bool has_tails(const Unseen& unseen) {
-  return std::any_of(unseen.begin(), unseen.end(), [](const auto& own) { return !own.empty(); });
-}
-
-/// The power that lies there in terms that lie mostly there, of all axes or with a factor on one.
-/// Such terms bend a fit where the points are, and nothing says that f follows them outside.
-inline double extrapolated_power(const SparseRegression& fit, const Basis& basis,
-                                 const Unseen& unseen, std::optional<size_t> axis = std::nullopt) {
-  double sum = 0;
-  if (unseen.empty() || fit.is_exact()) return sum;
-  for (const FittedMode& mode : modes_of(fit, basis)) {
-    double seen = 1;
-    for (const Factor factor : fit.system().terms()[mode.term]) {
-      if (!unseen[factor.axis].empty() && axis.value_or(factor.axis) == factor.axis)
-        seen *= std::max(0.0, 1 - unseen[factor.axis][static_cast<size_t>(factor.index)]);
-    }
-    sum += seen < 0.5 ? (1 - seen) * power_of(mode.coefficient) : 0;
-  }
-  return sum;
-}
 
 /// The same fit without the highest degrees on an axis; nothing if those are low already.
 inline std::optional<SparseRegression> lowered(const SparseRegression& fit, size_t axis) {
@@ -57,20 +32,21 @@ inline std::optional<SparseRegression> lowered(const SparseRegression& fit, size
 
 /// The last degrees of a series that converges change it least, over the whole distribution. Where
 /// they change it more than lower ones do, it diverges in the tails, and is cut where that begins.
-inline void tame_tails(SparseRegression& fit, const Basis& basis, const Unseen& unseen) {
+inline void tame_tails(SparseRegression& fit, const Unseen& unseen) {
   constexpr double optimism = 5;   // a fit's true error over its own estimate, roughly
   constexpr double dearest = 100;  // the factor on the error that a cut may cost
   const auto error = [](const SparseRegression& of) {
     return optimism * of.error() * square(of.system().units().scale);
   };
   for (size_t axis = 0; axis < unseen.size(); ++axis) {
-    if (unseen[axis].empty() || extrapolated_power(fit, basis, unseen, axis) < error(fit)) continue;
+    if (unseen[axis].empty() || fit.is_exact() ||
+        extrapolated_power(fit.modes(), unseen, axis) < error(fit))
+      continue;
     double least = infinity;
     const double worst = dearest * error(fit);
     for (std::optional<SparseRegression> cut = fit; cut && error(*cut) < std::min(least, worst);) {
       std::optional<SparseRegression> lower = lowered(*cut, axis);
-      const double doubt =
-          error(*cut) + (lower ? distance(modes_of(*cut, basis), modes_of(*lower, basis)) : 0);
+      const double doubt = error(*cut) + (lower ? distance(cut->modes(), lower->modes()) : 0);
       if (doubt > 4 * least) break;
       if (doubt < least / 2) {
         fit = *cut;
@@ -84,7 +60,7 @@ inline void tame_tails(SparseRegression& fit, const Basis& basis, const Unseen& 
 /// Grows, and goes back to an earlier pass if the later ones have fitted the points with sums that
 /// the points leave open elsewhere.
 inline void grow_tamely(SparseRegression& fit, const Effort& effort, std::vector<MultiIndex> seeds,
-                        const Basis& basis, const Unseen& unseen) {
+                        const Unseen& unseen) {
   const std::function<bool()> observer = fit.observer;
   std::optional<SparseRegression> safest;
   if (has_tails(unseen)) {
@@ -99,7 +75,7 @@ inline void grow_tamely(SparseRegression& fit, const Effort& effort, std::vector
     fit.drop_doubts();
   }
   fit.observer = observer;
-  tame_tails(fit, basis, unseen);
+  tame_tails(fit, unseen);
 }
 
 }  // namespace msfft::detail

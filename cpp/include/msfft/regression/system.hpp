@@ -3,19 +3,25 @@
 #pragma once
 
 #include <algorithm>
+#include <functional>
 #include <utility>
 #include <vector>
 
-#include "msfft/regression/sparse/columns.hpp"
+#include "msfft/regression/columns.hpp"
+#include "msfft/regression/modes.hpp"
 
 namespace msfft::detail {
 
-/// Values are fitted as (value - centre) / scale, and a complex one as two outputs.
-struct Units {
-  Complex centre;
-  double scale = 1;
-  Index outputs = 1;
-};
+/// A row for each point, and a column for each of the outputs of `units`.
+inline Matrix values_in(const Units& units, Rows rows) {
+  Matrix values(rows.count, units.outputs);
+  for (size_t i = 0; i < rows.count; ++i) {
+    const Complex value = (rows.data->values[rows.indices[i]] - units.centre) / units.scale;
+    values(as_index(i), 0) = value.real();
+    if (units.outputs > 1) values(as_index(i), 1) = value.imag();
+  }
+  return values;
+}
 
 class System {
  public:
@@ -128,7 +134,7 @@ class System {
   /// The values less the terms' sum.
   [[nodiscard]] Matrix residuals(Rows rows) const {
     const TermTable table = term_table();
-    Matrix left = values(rows);
+    Matrix left = values_in(units_, rows);
     const std::vector<double> ones(block_rows, 1);
     const size_t blocks = (rows.count + block_rows - 1) / block_rows;
     pool_->for_each(blocks, table.work() * block_rows, [&](size_t begin, size_t end) {
@@ -144,6 +150,35 @@ class System {
     return left;
   }
 
+  /// The mean square of the residuals at all rows. `worst` gets the largest, times its share.
+  [[nodiscard]] double misfit(const Matrix& left, double& worst) const {
+    double sum = worst = 0;
+    for (size_t i = 0; i < rows_.size(); ++i) {
+      double power = 0;
+      for (Index k = 0; k < left.cols(); ++k) power += square(left(as_index(i), k));
+      sum += power * data_->weight(rows_[i]);
+      worst = std::max(worst, power * data_->shares[rows_[i]]);
+    }
+    return sum / weight();
+  }
+
+  /// The solution in the units of f. `variance` gives that of a column's coefficient.
+  [[nodiscard]] std::vector<FittedMode> modes(const std::function<double(Index)>& variance,
+                                              double rounding) const {
+    const auto at = [&](Index c) {
+      return units_.scale *
+             Complex(coefficients(c, 0), units_.outputs > 1 ? coefficients(c, 1) : 0);
+    };
+    std::vector<FittedMode> all;
+    for (size_t t = 0; t < terms_.size(); ++t) {
+      const Index last = first(t + 1) - 1;
+      const TermFit fit{at(first(t)) + (t == 0 ? units_.centre : 0), at(last),
+                        (variance(first(t)) + variance(last)) / 2};
+      append_term(all, *basis_, terms_[t], fit, rounding);
+    }
+    return all;
+  }
+
  private:
   static Matrix rows_of(const Matrix& matrix, const std::vector<Index>& rows) {
     Matrix chosen(rows.size(), matrix.cols());
@@ -155,16 +190,6 @@ class System {
 
   [[nodiscard]] TermTable term_table() const {
     return {*basis_, terms_.size(), [&](size_t t) -> const MultiIndex& { return terms_[t]; }};
-  }
-
-  [[nodiscard]] Matrix values(Rows rows) const {
-    Matrix values(rows.count, units_.outputs);
-    for (size_t i = 0; i < rows.count; ++i) {
-      const Complex value = (data_->values[rows.indices[i]] - units_.centre) / units_.scale;
-      values(as_index(i), 0) = value.real();
-      if (units_.outputs > 1) values(as_index(i), 1) = value.imag();
-    }
-    return values;
   }
 
   void subtract_sum(const ConstMatrixView& design, MatrixView from) const {
@@ -186,7 +211,7 @@ class System {
     for (size_t next = 0; next < rows.count; next += sheet_rows) {
       const Rows part = rows.part(next, sheet_rows);
       Vector scales(part.count);
-      Matrix left = values(part);
+      Matrix left = values_in(units_, part);
       for (Index i = 0; i < scales.size(); ++i) {
         scales[i] = std::sqrt(data_->weight(part.indices[i]));
         for (Index k = 0; k < left.cols(); ++k) left(i, k) *= scales[i];

@@ -99,6 +99,12 @@ class Products {
     }
   }
 
+  /// The values of one of the table's factors, which a caller may write in place of tabulate().
+  Run factor(size_t l) {
+    T* re = &tables_[2 * l * length_];
+    return {re, table_->real[l] != 0 ? nullptr : re + length_};
+  }
+
   /// Every product starts from these values, and from zero past their end.
   void start_from(const double* values, size_t count) {
     std::fill_n(stack_.begin(), length_, T{0});
@@ -147,11 +153,6 @@ class Products {
  private:
   static Batch at(const T* values, size_t i) { return Batch::load_unaligned(values + i); }
 
-  Run factor(size_t l) {
-    T* re = &tables_[2 * l * length_];
-    return {re, table_->real[l] != 0 ? nullptr : re + length_};
-  }
-
   [[nodiscard]] double inner(const T* a, const T* b) const {
     Batch even(0);
     Batch odd(0);
@@ -189,7 +190,6 @@ class Products {
 };
 
 inline constexpr size_t block_rows = 128;
-inline constexpr double root_two = 1.41421356237309504880;
 
 /// Writes the terms' columns at these rows, each times its scale: one column for a real term, else
 /// the real and the imaginary part times the root of two.

@@ -1,4 +1,4 @@
-// Which family of polynomials each input gets: the one under which a quick fit has the least error.
+// Which family of polynomials each input gets: the one under which a quick fit does best.
 #pragma once
 
 #include <algorithm>
@@ -6,29 +6,13 @@
 #include <utility>
 #include <vector>
 
-#include "msfft/regression/families.hpp"
+#include "msfft/regression/smooth/model.hpp"
 #include "msfft/regression/sparse/tails.hpp"
 #include "msfft/regression/tuning.hpp"
 
 namespace msfft::detail {
 
-/// For each axis, the index of one of its families.
-using Picks = std::vector<size_t>;
-
-inline std::vector<Axis> axes_of(const Families& families, const Picks& picks) {
-  std::vector<Axis> axes;
-  axes.reserve(picks.size());
-  for (size_t j = 0; j < picks.size(); ++j) axes.push_back(families[j][picks[j]].axis);
-  return axes;
-}
-
-inline Unseen unseen_of(const Families& families, const Picks& picks) {
-  Unseen unseen;
-  unseen.reserve(picks.size());
-  for (size_t j = 0; j < picks.size(); ++j) unseen.push_back(families[j][picks[j]].unseen);
-  return unseen;
-}
-
+/// For inputs that have a distribution, by sparse fits.
 class FamilyChoice {
  public:
   FamilyChoice(const Families& families, const Band& band, const Options& options,
@@ -104,10 +88,11 @@ class FamilyChoice {
     SparseRegression fit(basis, data_, units, pool_);
     fit.add_rows(rows_);
 
-    grow_tamely(fit, tuning::choice_effort, {}, basis, unseen_of(families_, picks));
+    grow_tamely(fit, tuning::choice_effort,
+                low_degree_terms(basis, tuning::first_terms(rows_.size())),
+                unseen_of(families_, picks));
     double error = fit.wide_error();
-    const std::vector<Complex> misses =
-        errors_at(modes_in_band(fit, basis), basis.axes(), data_, outer_, pool_);
+    const std::vector<Complex> misses = errors_at(fit.modes(), basis.axes(), data_, outer_, pool_);
     for (size_t k = 0; k < outer_.size(); ++k)
       error += power_of(misses[k] / units.scale) * data_.weight(outer_[k]) / fit.system().weight();
     if (error > tuning::clear_gain * error_) return;
@@ -115,8 +100,8 @@ class FamilyChoice {
     error_ = error;
     exact_ = fit.is_exact();
     powers_.assign(picks.size(), 0);
-    for (const FittedMode& mode : modes_of(fit, basis)) {
-      for (const Factor factor : fit.system().terms()[mode.term])
+    for (const FittedMode& mode : fit.modes()) {
+      for (const Factor factor : basis.term_of(mode.frequency.data()))
         powers_[factor.axis] += power_of(mode.coefficient / units.scale);
     }
   }
@@ -135,5 +120,45 @@ class FamilyChoice {
   std::vector<double> powers_ =
       std::vector<double>(families_.size());  // by axis, as shares of the variance
 };
+
+/// For the columns of a table, where no few terms need fit: by the evidence for the prior over all
+/// terms. A skewed column's logarithm must raise that clearly.
+MSFFT_COLD inline Picks choose_by_evidence(const Problem& problem, const Dataset& data,
+                                           const std::vector<size_t>& rows, ThreadPool& pool) {
+  const Units units = units_of(data);
+  const auto tune = [&](const Picks& picks, std::vector<double>& parameters) {
+    const Basis basis(problem.domain.band, std::nullopt, units.outputs == 1,
+                      axes_of(problem.families, picks));
+    const SmoothPrior prior(basis, problem.domain, data);
+    ProcessSolver solver(prior, data, units, random_rows(rows, tuning::points_for_evidence), pool);
+    const int steps = parameters.empty() ? tuning::tuning_steps : tuning::retuning_steps;
+    if (parameters.empty()) parameters = prior.start();
+    return minimise([&](const auto& p, auto& gradient) { return solver.loss(p, gradient); },
+                    parameters, steps, tuning::least_gain(tuning::points_for_evidence),
+                    [] { return true; });
+  };
+  Picks best(problem.families.size());
+  std::vector<double> parameters;
+  std::optional<double> least;
+  for (size_t j = 0, tried = 0; j < best.size() && tried < 2 * tuning::axes_for_a_choice; ++j) {
+    if (problem.families[j].size() < 2 || !SmoothModel::suits(data)) continue;
+    ++tried;
+    if (!least) least = tune(best, parameters);
+    Picks picks = best;
+    picks[j] = 1;
+    std::vector<double> own = parameters;
+    const double loss = tune(picks, own);
+    if (loss < *least - tuning::tested_evidence)
+      std::tie(best, parameters, least) = std::tuple(picks, own, loss);
+  }
+  return best;
+}
+
+inline Picks choose_families(const Problem& problem, const Dataset& data,
+                             const std::vector<size_t>& rows, ThreadPool& pool) {
+  if (problem.domain.is_empirical()) return choose_by_evidence(problem, data, rows, pool);
+  return FamilyChoice(problem.families, problem.domain.band, problem.options, data, rows, pool)
+      .choose();
+}
 
 }  // namespace msfft::detail
