@@ -114,6 +114,8 @@ def sobol_indices(result: Any) -> SobolIndices:
     # The variance of each share, with some room for coefficients whose errors go together.
     wobble = (5 if result.real else 2.5) * errors * (shares + errors / 2)
     unexplained = _unexplained(result, power.sum())
+    periodic = "fourier" in result.basis
+    join = np.add if periodic else np.hypot
 
     def with_scatter(counted: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         index, own = (values[counted] @ active[counted] for values in (shares, wobble))
@@ -122,11 +124,11 @@ def sobol_indices(result: Any) -> SobolIndices:
     def stderr(index: Any, scatter: Any, bias: Any) -> NDArray[np.float64]:
         # What no point can show may all belong to this index, or none of it.
         unknown = result.undetermined * np.maximum(index, 1 - index) / 2
-        error: NDArray[np.float64] = np.hypot(np.sqrt(scatter), unexplained * bias) + unknown
+        error: NDArray[np.float64] = join(np.sqrt(scatter), unexplained * bias) + unknown
         return np.minimum(error, 0.5) if result.undetermined else error
 
     (first, first_scatter), (total, total_scatter) = map(with_scatter, (order == 1, slice(None)))
-    if "fourier" in result.basis:
+    if periodic:
         # The rest may lie outside the band, all on this axis or none. Twice this covers both.
         first_bias, total_bias = (np.maximum(index, 1 - index) / 2 for index in (first, total))
     else:

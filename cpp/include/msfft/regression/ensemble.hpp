@@ -168,7 +168,7 @@ class Ensemble {
   void drop_laggards(size_t folds) {
     size_t count = 0;
     for (size_t k = 0; k < folds; ++k) count += folds_[k].size();
-    if (stopped_ || count == 0) return;
+    if (stopped_ || count < tuning::least_to_judge) return;
     double best = infinity;
     for (const Member& member : members_) {
       if (member.weight > 0) best = std::min(best, score(member, count));

@@ -54,6 +54,7 @@ inline constexpr size_t most_modes = 20000;
 /// A model is not tested further once its squared error at so many points is this many times the
 /// best one's. It joins the blend only with this share of the best one's weight.
 inline double far_behind(double tests) { return 2 * std::exp(4 / std::sqrt(tests)); }
+inline constexpr size_t least_to_judge = 12;
 inline constexpr double least_weight = 0.1;
 /// On given points, the error that a model may have beyond them counts for at most this many times
 /// its tested error.

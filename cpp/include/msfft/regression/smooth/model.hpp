@@ -22,10 +22,11 @@ class SmoothModel final : public Model {
   explicit SmoothModel(const FitContext& context)
       : context_(context), prior_(context.basis, context.problem.domain, context.data) {}
 
-  /// Where the points are many for the parameters, tuning gains next to nothing by having seen a
-  /// fold's tests. Then the first fold's parameters serve for all.
+  /// Tuning flatters a fit at the points that it has seen. That is slight where the points are many
+  /// for the parameters, and the fit is clearly good. Then the first fold's parameters serve for all.
   ModelFit fit(const std::vector<size_t>& rows) override {
-    if (parameters_.empty() || tuned_on_ < tuning::points_for_a_parameter * parameters_.size()) {
+    if (error_ > tuning::clearly_good ||
+        tuned_on_ < tuning::points_for_a_parameter * parameters_.size()) {
       parameters_.clear();
       tune(rows, most_to_tune_on(false));
     }
@@ -65,6 +66,7 @@ class SmoothModel final : public Model {
     minimise(loss, parameters_, steps, tuning::least_gain(tuned_on_), [&] {
       return context_.report(as_real(tuned_on_), square(context_.units.scale) * own.error());
     });
+    error_ = own.error();
     stored = parameters_;
   }
 
@@ -89,6 +91,7 @@ class SmoothModel final : public Model {
   SmoothPrior prior_;
   SmoothPrior::Parameters parameters_;
   size_t tuned_on_ = 0;
+  double error_ = 1;  // at the end of the last tuning, as a share of the variance
 };
 
 }  // namespace msfft::detail

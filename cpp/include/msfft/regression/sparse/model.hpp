@@ -66,7 +66,7 @@ class SparseModel final : public Model {
     fit.exact = regression.is_exact();
     fit.settled = !regression.has_doubts();
     if (problem_.domain.has_inputs() && !fit.exact)
-      fit.excess = unit_ * regression.wide_error() - fit.error;
+      fit.excess = unit_ * (regression.wide_error() - regression.error());
     return fit;
   }
 

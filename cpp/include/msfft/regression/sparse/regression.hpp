@@ -321,30 +321,7 @@ class SparseRegression {
     erase_posteriors(keep);
     posteriors_.insert(posteriors_.end(), newcomers.begin(), newcomers.end());
     solve(keep, std::move(added));
-    while (!basis_->axes().empty() && drop_undetermined()) {
-    }
-  }
-
-  /// Polynomials may have a sum that all but vanishes at the points, and lives in the tails. The
-  /// solution could hold any amount of it, so the half of highest degree goes. Returns whether
-  /// there were any.
-  bool drop_undetermined() {
-    std::vector<std::pair<Int, size_t>> open;
-    for (size_t t = 1; t < posteriors_.size(); ++t) {
-      if (1 / inverse_[system_.first(t)] > 1000 * System::least_ridge * system_.weight()) continue;
-      Int degree = 0;
-      for (const Factor factor : system_.terms()[t]) degree += Basis::degree(factor);
-      open.emplace_back(degree, t);
-    }
-    if (open.empty()) return false;
-    std::sort(open.begin(), open.end());
-    std::vector<bool> keep(posteriors_.size(), true);
-    for (size_t k = open.size() / 2; k < open.size(); ++k) {
-      keep[open[k].second] = false;
-      aliases_.insert(basis_->hash(system_.terms()[open[k].second]).key());
-    }
-    restrict_to(keep);
-    return true;
+    
   }
 
   const Basis* basis_;
