@@ -111,8 +111,7 @@ def sobol_indices(result: Any) -> SobolIndices:
             subsets[tuple(np.flatnonzero(axes).tolist())] += share
 
     errors = np.where(order > 0, result.stderr**2 / variance, 0.0)
-    # The variance of each share, with some room for coefficients whose errors go together.
-    wobble = (5 if result.real else 2.5) * errors * (shares + errors / 2)
+    wobble = (4 if result.real else 2) * errors * (shares + errors / 2)  # the variance of a share
     unexplained = _unexplained(result, power.sum())
     periodic = "fourier" in result.basis
     join = np.add if periodic else np.hypot
@@ -129,13 +128,14 @@ def sobol_indices(result: Any) -> SobolIndices:
 
     (first, first_scatter), (total, total_scatter) = map(with_scatter, (order == 1, slice(None)))
     if periodic:
-        # The rest may lie outside the band, all on this axis or none. Twice this covers both.
-        first_bias, total_bias = (np.maximum(index, 1 - index) / 2 for index in (first, total))
+        # The rest may lie outside the band, all on this axis or none. Twice this covers both,
+        # with some room since its size is an estimate.
+        first_bias, total_bias = (0.55 * np.maximum(index, 1 - index) for index in (first, total))
     else:
         # It is noise, or mostly interactions of the variables whose terms are the least certain.
         involved = errors @ active / errors.sum() if errors.any() else np.ones(result.dim)
         first_bias = first + max(0.3 / result.dim, unexplained**2 / 2)
-        total_bias = np.maximum(involved - total, 0) + max(0.1, unexplained**2 / 2)
+        total_bias = np.maximum(involved - total, 0) + max(0.15, unexplained**2 / 2)
     first_error = stderr(first, first_scatter, first_bias)
     total_error = stderr(total, total_scatter, total_bias)
     ranked = dict(sorted(subsets.items(), key=lambda item: -item[1]))

@@ -106,6 +106,71 @@ TEST_CASE("The frontier lists each term of a small band once") {
   CHECK(std::adjacent_find(terms.begin(), terms.end()) == terms.end());
 }
 
+TEST_CASE("The prior over all terms has the gradient of its loss, and the values of its series") {
+  msfft::Options options;
+  options.bandwidth = {6, 5, 3};
+  options.inputs = {msfft::Input::uniform(-1, 2), std::nullopt, std::nullopt};
+  const Domain domain(options);
+  Random random(4);
+  const Design design = domain.draw(70, std::nullopt, random);
+  std::vector<Complex> values;
+  for (const double* x = design.coordinates.data(); values.size() < 70; x += 3)
+    values.push_back(std::polar(2 + x[0], std::sin(2 * pi * (x[1] - x[2]))) +
+                     uniform(random, 0, 0.1));
+  const Samples samples{70, design.coordinates.data(), 1, values.data()};
+  const Problem problem{options, domain, samples, {tuning::given_effort, 5, 5, 70}, {}, {}};
+  ThreadPool pool(2, {});
+  const Dataset data = read_column(samples, 0, domain, pool).data;
+  const Basis basis(domain.band, std::nullopt, false, axes_of(problem.families, Picks(3)));
+  WarmStart warm;
+  const FitContext context{problem, data, units_of(data), basis, {}, pool, warm, {}};
+  const SmoothPrior prior(basis, domain, data);
+  ProcessSolver solver(prior, data, context.units, first_rows(70), pool);
+
+  const std::vector<double> start = prior.start();
+  std::vector<double> gradient;
+  std::vector<double> unused;
+  const double loss = solver.loss(start, gradient);
+  for (size_t k = 0; k < start.size(); ++k) {
+    std::vector<double> moved = start;
+    moved[k] += 1e-6;
+    CHECK((solver.loss(moved, unused) - loss) / 1e-6 == doctest::Approx(gradient[k]).epsilon(1e-3));
+  }
+
+  // Where all points are centres, the fit to further points gives the same posterior mean.
+  std::optional<Process> process = solver.solve(start);
+  if (!process) throw std::logic_error("the covariance is not definite");
+  for (const bool extended : {false, true}) {
+    if (extended) solver.extend(*process, start, first_rows(70));
+    const auto modes = ProcessSeries(*process, prior, context).modes(70, 1000);
+    const auto errors = errors_at(modes, basis.axes(), data, first_rows(70), pool);
+    CHECK(variance_of(errors) / square(context.units.scale) ==
+          doctest::Approx(process->misfit).scale(0).epsilon(0.3));
+  }
+}
+
+TEST_CASE("A table's columns and categories are distributed as their values are") {
+  std::vector<double> points;
+  std::vector<double> sizes;
+  std::vector<double> kinds;
+  std::vector<Complex> values;
+  msfft::Options options;
+  for (int i = 0; i < 36; ++i) {
+    sizes.push_back(square(i % 9));
+    kinds.push_back(std::min(i / 9, 2));
+    points.insert(points.end(), {sizes.back(), kinds.back()});
+    values.emplace_back(std::sqrt(sizes.back()) + (kinds.back() == 1 ? 4 : 0) +
+                        std::sin(i * i) / 100);
+    options.groups.push_back(i / 2);
+  }
+  options.inputs = {msfft::Input::column(sizes), msfft::Input::categories(kinds)};
+  const msfft::Result result = msfft::fit(36, points.data(), values.data(), options);
+  CHECK(result.coefficients[0].real() == doctest::Approx(5).epsilon(0.01));
+  CHECK(total_power(result.coefficients) == doctest::Approx(25 + 20.0 / 3 + 3).epsilon(0.01));
+  CHECK_THROWS_AS(msfft::recover([](const std::vector<double>& x) { return x[0]; }, options),
+                  std::invalid_argument);
+}
+
 TEST_CASE("A fit to given points, and a small budget, find connected modes") {
   const auto f = [](const std::vector<double>& x) {
     return 2 + std::cos(2 * pi * x[0]) * (1 + std::sin(2 * pi * x[3]));

@@ -304,3 +304,8 @@ def test_a_dense_result_meets_a_tol_that_a_large_mean_makes_tiny():
 )
 def test_modes_that_hide_in_the_last_spectrum_are_found(kind, seed):
     assert judge(kind, seed) == "exact"
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("clipped", 900_223), ("rare_event", 900_281)])
+def test_a_large_error_at_any_sample_counts_where_the_tests_have_missed_it(kind, seed):
+    assert irregular.judge(kind, seed) in ("true", "refused")

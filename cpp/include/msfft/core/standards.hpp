@@ -66,6 +66,9 @@ inline constexpr double power_in_corners = 1e-4;
 /// Where the points miss a part of the inputs' distribution, f may vary this many times as much as
 /// a smooth prior expects.
 inline constexpr double open_gain = 5;
+/// Given points are less even than a Latin hypercube, which raises the variances of polynomials'
+/// coefficients by about this factor.
+inline constexpr double uneven_points = 1.6;
 /// The degrees that a column has too few values for may hold this share of its last degree's power.
 inline constexpr double next_degrees = 0.3;
 /// The rounding errors of an exact fit's values may grow by this factor at fresh points.

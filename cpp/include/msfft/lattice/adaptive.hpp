@@ -113,7 +113,10 @@ class AdaptiveMethod final : public Method {
 
   Decision decide() {
     return run_.decide([&] { return empty_rounds_ > 0 || joint_.suspects_outliers(); },
-                       [&] { rework(); });
+                       [&] {
+                         if (!whole_.taken()) run_.fit.distrust_series();
+                         rework();
+                       });
   }
 
   Step step_for(const Decision& decision) {

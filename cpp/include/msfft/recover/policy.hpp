@@ -119,10 +119,8 @@ class Policy final : public Method {
   [[nodiscard]] bool test_is_due() const {
     const bool retry = !promising() && !run_.is_sparse() && tested_at_ > 0 &&
                        run_.spent() >= tuning::retry * tested_at_;
-    // A series that was fitted to outliers is wrong once they have been replaced.
-    const bool stale = promising() && as_real(run_.store.replaced()) > replaced_at_test_;
-    return (untested_ || retry || stale) && !run_.state.meets_tol && run_.allowance() >= 1 &&
-           can_fit(0) && !lattices_.took_whole_band();
+    return (untested_ || retry) && !run_.state.meets_tol && run_.allowance() >= 1 && can_fit(0) &&
+           !lattices_.took_whole_band();
   }
 
   /// Returns an ending if the fit is a success, or the callback has stopped the run.
@@ -132,7 +130,7 @@ class Policy final : public Method {
     effort.hasty = effort.hasty || regression_.shortfall() > tuning::far_off;
     const std::optional<std::vector<Result>> results = regression_.test(update_samples(), effort);
     tested_at_ = run_.spent();
-    replaced_at_test_ = as_real(run_.store.replaced());
+
     untested_ = handed_over_ = false;
     if (results) {
       success_ = counted(results->front());
@@ -252,7 +250,6 @@ class Policy final : public Method {
   SampleLog log_;
   std::optional<Result> success_;
   double tested_at_ = 0;         // the samples at the last test
-  double replaced_at_test_ = 0;  // the outliers that had been replaced by then
   double looked_at_ = 0;         // the samples when lattices last got a series
   bool best_predictor_ = false;  // the last fit beat the mean, and any modes that rounds have read
   bool untested_ = false;        // there are scattered points that no fit has seen

@@ -60,7 +60,12 @@ class Ensemble {
     for (Member& member : members_) {
       const bool sparse = &member == &members_.front();
       if (stopped_ || (member.weight == 0 && !sparse)) continue;
-      member.fit = cut(member.model->fit_all(), rows);
+      ModelFit fit = cut(member.model->fit_all(), rows);
+      // No point tests this fit. If it has gone astray by its own account, the last fold's stays.
+      const double tested = score(member, member.errors.size()) * square(context_.units.scale);
+      const double before = member.fit.error + member.fit.excess;
+      if (fit.error + fit.excess > tuning::astray * std::max(tested, before)) continue;
+      member.fit = std::move(fit);
       // No choice of so few terms fits so many points by chance.
       if (member.fit.exact && 4 * member.fit.unknowns <= as_real(rows.size())) take_alone(member);
     }
@@ -69,7 +74,7 @@ class Ensemble {
   /// Of the last fits.
   [[nodiscard]] MSFFT_COLD ModelFit blend() const {
     ModelFit sum;
-    sum.unknowns = 0;
+    sum.unknowns = as_real(context_.data.size());  // in effect, so only tests can vouch for it
     sum.rounding = members_.front().fit.rounding;
     SeriesMean mean(context_.basis);
     for (const Member& member : members_) {
@@ -77,7 +82,7 @@ class Ensemble {
       if (member.weight == 0) continue;
       if (member.weight == 1 && fit.rounding > 0) return fit;
       mean.add(fit.modes, member.weight);
-      sum.unknowns += fit.unknowns;
+
       sum.misfit += member.weight * fit.misfit;
       sum.worst += member.weight * fit.worst;
       sum.error += member.weight * fit.error;

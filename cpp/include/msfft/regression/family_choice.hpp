@@ -87,10 +87,8 @@ class FamilyChoice {
     const Basis basis(band_, options_.max_order, units.outputs == 1, axes_of(families_, picks));
     SparseRegression fit(basis, data_, units, pool_);
     fit.add_rows(rows_);
-
-    grow_tamely(fit, tuning::choice_effort,
-                low_degree_terms(basis, tuning::first_terms(rows_.size())),
-                unseen_of(families_, picks));
+    fit.start_from_low_degrees(tuning::first_terms(rows_.size()));
+    grow_tamely(fit, tuning::choice_effort, {}, unseen_of(families_, picks));
     double error = fit.wide_error();
     const std::vector<Complex> misses = errors_at(fit.modes(), basis.axes(), data_, outer_, pool_);
     for (size_t k = 0; k < outer_.size(); ++k)

@@ -125,7 +125,7 @@ inline double extrapolated_power(const std::vector<FittedMode>& modes, const Uns
   for (const FittedMode& mode : modes) {
     double seen = 1;
     for (size_t j = 0; j < unseen.size(); ++j) {
-      if (!unseen[j].empty() )
+      if (!unseen[j].empty())
         seen *= std::max(0.0, 1 - unseen[j][static_cast<size_t>(mode.frequency[j])]);
     }
     sum += seen < 0.5 ? (1 - seen) * power_of(mode.coefficient) : 0;

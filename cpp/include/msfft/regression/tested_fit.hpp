@@ -102,9 +102,10 @@ class TestedFit {
     // Near copies do not average a model's error out, and they flatter its own estimate of it.
     const double tested = of_means_.count() > 0 ? of_means_.power() * gain() / independent_ : 0;
     const double ratio = std::max(1.0, tested / fit_.error);
+    const double uneven = given() && domain_.has_inputs() ? standard::uneven_points : 1;
     for (FittedMode& mode : modes) {
       const double most = std::max(tuning::most_optimism * mode.variance, tested / summary_.points);
-      mode.variance = std::min(ratio * mode.variance, most);
+      mode.variance = uneven * std::min(ratio * mode.variance, most);
     }
     openness_.widen(modes, axes_);
     return largest(std::move(modes), limit_of(std::nullopt), real());

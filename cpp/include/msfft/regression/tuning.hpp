@@ -42,10 +42,12 @@ inline constexpr size_t points_for_evidence = 300;
 inline constexpr size_t axes_for_a_choice = 8;
 inline constexpr double clear_gain = 0.8;
 
+/// A fit to no more than so many points is quick in any case, and gets more folds.
+inline constexpr size_t few_points = 40;
 /// A sparse fit converges fast if it leaves under this share of the variance.
 inline constexpr double converging = 1e-5;
 /// With inputs, a sparse fit starts from up to so many terms of low degree.
-inline size_t first_terms(size_t points) { return std::min<size_t>(points / 4, 100); }
+inline size_t first_terms(size_t points) { return std::min<size_t>(2 * points / 5, 100); }
 
 /// The most contrasts of one axis in a line, and the most modes of a fit to a table's columns.
 inline constexpr Int most_contrasts = 256;
@@ -56,6 +58,8 @@ inline constexpr size_t most_modes = 20000;
 inline double far_behind(double tests) { return 2 * std::exp(4 / std::sqrt(tests)); }
 inline constexpr size_t least_to_judge = 12;
 inline constexpr double least_weight = 0.1;
+/// A fit to all points has gone astray if it expects this many times the error that was tested.
+inline constexpr double astray = 10;
 /// On given points, the error that a model may have beyond them counts for at most this many times
 /// its tested error.
 inline constexpr double most_excess = 3;
@@ -115,7 +119,7 @@ inline FitSettings fit_settings(const Samples& samples, bool inputs, Effort effo
   }
   if (inputs && samples.count <= points_for_one_thread) effort.negligible /= 10;
 
-  if (samples.count <= 40) return {effort, 10, 12, tested};
+  if (samples.count <= few_points) return {effort, 10, 12, tested};
   return {effort, 5, inputs || samples.are_given() ? 5U : 3U, tested};
 }
 

@@ -90,9 +90,7 @@ inline Result result_of_modes(const Evidence& seen, const Assessment& state, con
   const Diagnostics& diagnostics = seen.diagnostics;
   // All samples correct the spectrum where it has missed what few of them show.
   const bool missed =
-      diagnostics.current &&
-      diagnostics.power >
-          (1 + standard::deviations * std::sqrt(2 / spectrum.resolution)) * spectrum.total;
+      diagnostics.current && diagnostics.power > standard::same_noise * spectrum.total;
   const double total = missed ? diagnostics.power : spectrum.total;
   const double power = diagnostics.current ? std::max(total, diagnostics.ceiling) : total;
   const double shifted = power_of(seen.store.replaced_sum() / std::max(1.0, as_real(result.nfev)));
@@ -141,7 +139,11 @@ inline Result result_of_modes(const Evidence& seen, const Assessment& state, con
   const double shown = power_with(*seen.fit.spectrum(), modes, unsure);
   const double left =
       shown < total_power(unsure) / 2 ? total_power(unsure) + spectrum.total : shown;
-  result.residual = std::sqrt(sure + left + total - spectrum.total);
+  // Those modes may have been fitted to the other samples, and so have hidden what these show.
+  const double by_spectrum = left + total - spectrum.total;
+  const double by_all = diagnostics.current ? diagnostics.power + total_power(unsure) : 0;
+  const double chance = 1 + standard::deviations * std::sqrt(2 / spectrum.resolution);
+  result.residual = std::sqrt(sure + (by_all > chance * by_spectrum ? by_all : by_spectrum));
   double explained = 0;
   for (const size_t i : modes.varying()) explained += power_of(modes[i].coefficient);
   result.r2 = share_explained(result.residual,

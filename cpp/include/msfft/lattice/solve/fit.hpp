@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "msfft/core/samples.hpp"
+#include "msfft/core/standards.hpp"
 #include "msfft/lattice/solve/modes.hpp"
 #include "msfft/lattice/store/round.hpp"
 
@@ -107,6 +108,20 @@ class Fit {
     }
     apply(changes);
     series_samples = points;
+  }
+
+  /// For a series that was fitted to wrong values. Its uncertain modes go, and the rounds decide
+  /// the coefficients of the others.
+  void distrust_series() {
+    std::vector<Change> changes;
+    for (size_t i = 0; i < modes_.size(); ++i) {
+      const Complex coefficient = modes_[i].coefficient;
+      if (std::exchange(modes_[i].from_series, false) &&
+          power_of(coefficient) < square(standard::significance) * modes_[i].variance)
+        changes.push_back({i, -coefficient});
+    }
+    apply(changes);
+    series_samples = 0;
   }
 
   /// Changes the rounds alone. Each bin takes its changes in order, whichever thread owns it.

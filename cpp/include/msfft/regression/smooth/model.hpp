@@ -23,7 +23,8 @@ class SmoothModel final : public Model {
       : context_(context), prior_(context.basis, context.problem.domain, context.data) {}
 
   /// Tuning flatters a fit at the points that it has seen. That is slight where the points are many
-  /// for the parameters, and the fit is clearly good. Then the first fold's parameters serve for all.
+  /// for the parameters, and the fit is clearly good. Then the first fold's parameters serve for
+  /// all.
   ModelFit fit(const std::vector<size_t>& rows) override {
     if (error_ > tuning::clearly_good ||
         tuned_on_ < tuning::points_for_a_parameter * parameters_.size()) {

@@ -22,7 +22,8 @@ inline constexpr int tuning_steps = 40;
 inline constexpr int retuning_steps = 10;
 /// Tuning ends where its steps gain less log evidence than this.
 inline double least_gain(size_t points) { return 3e-4 * as_real(points); }
-/// With fewer points than this for each parameter, or over this share of the variance left, each fold is tuned anew.
+/// With fewer points than this for each parameter, or over this share of the variance left, each
+/// fold is tuned anew.
 inline constexpr size_t points_for_a_parameter = 10;
 inline constexpr double clearly_good = 0.5;
 /// The points that it is tuned on: fewer where its axes have many functions in all.

@@ -13,26 +13,22 @@
 
 namespace msfft::detail {
 
-/// The products of polynomials up to the highest total degree that gives no more than `most`.
-inline std::vector<MultiIndex> low_degree_terms(const Basis& basis, size_t most) {
-  std::vector<MultiIndex> terms;
-  std::vector<MultiIndex> last{{}};
-  while (!last.empty()) {
-    std::vector<MultiIndex> next;
-    for (const MultiIndex& term : last) {
-      for (size_t j = term.empty() ? 0 : term.back().axis; j < basis.dim(); ++j) {
-        const bool again = !term.empty() && term.back().axis == j;
-        const Factor factor{j, again ? term.back().index + 1 : 1};
-        if (basis.is_polynomial(j) && basis.allows(factor) &&
-            (again || term.size() < basis.max_order()))
-          next.push_back(with_factor(term, factor));
-        if (terms.size() + next.size() > most) return terms;
-      }
+/// The products of polynomials whose total degree is one more than that of all these. It stops
+/// once they are over `most`.
+inline std::vector<MultiIndex> next_degree(const Basis& basis, const std::vector<MultiIndex>& terms,
+                                           size_t most) {
+  std::vector<MultiIndex> next;
+  for (const MultiIndex& term : terms) {
+    for (size_t j = term.empty() ? 0 : term.back().axis; j < basis.dim() && next.size() <= most;
+         ++j) {
+      const bool again = !term.empty() && term.back().axis == j;
+      const Factor factor{j, again ? term.back().index + 1 : 1};
+      if (basis.is_polynomial(j) && basis.allows(factor) &&
+          (again || term.size() < basis.max_order()))
+        next.push_back(with_factor(term, factor));
     }
-    terms.insert(terms.end(), next.begin(), next.end());
-    last = std::move(next);
   }
-  return terms;
+  return next;
 }
 
 class Frontier {

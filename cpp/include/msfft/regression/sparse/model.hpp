@@ -29,7 +29,7 @@ class SparseModel final : public Model {
                              unit_ * regression_->error());
     };
     unfitted_ = rows_without(rows, context_.data.size());
-    return grow(rows, key_of(rows), rivals_ && !problem_.tests);
+    return grow(rows, key_of(rows), rivals_ && !problem_.tests && rows.size() > tuning::few_points);
   }
 
   ModelFit fit_all() override { return grow(unfitted_, 0, false); }
@@ -44,7 +44,7 @@ class SparseModel final : public Model {
     std::vector<MultiIndex>& stored = context_.warm.terms[key];
     std::vector<MultiIndex> seeds = stored;
     if (fresh && stored.empty())
-      seeds = low_degree_terms(context_.basis, tuning::first_terms(added.size()));
+      regression.start_from_low_degrees(tuning::first_terms(added.size()));
     for (const std::vector<Int>& w : problem_.known)
       seeds.push_back(context_.basis.term_of(w.data()));
     const Effort effort = stored.empty() ? limited_effort() : tuning::warm_effort(limited_effort());

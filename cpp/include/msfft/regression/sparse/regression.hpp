@@ -58,6 +58,17 @@ class SparseRegression {
     aliases_.clear();
   }
 
+  /// Takes in whole degrees of polynomials, up to `most` terms or until the fit is exact. Tests one
+  /// by one would pick many wrong terms first, since so few points do not keep them orthogonal.
+  void start_from_low_degrees(size_t most) {
+    std::vector<MultiIndex> terms = next_degree(*basis_, {{}}, most);
+    while (!terms.empty() && terms.size() <= most && !is_exact()) {
+      most -= terms.size();
+      seed(terms);
+      terms = next_degree(*basis_, terms, most);
+    }
+  }
+
   /// Passes until a few in a row, one of them with a wider search, leave the error as it was.
   /// `seeds` are terms that were found in another way.
   void grow(const Effort& effort, std::vector<MultiIndex> seeds) {
@@ -321,7 +332,6 @@ class SparseRegression {
     erase_posteriors(keep);
     posteriors_.insert(posteriors_.end(), newcomers.begin(), newcomers.end());
     solve(keep, std::move(added));
-    
   }
 
   const Basis* basis_;

@@ -30,7 +30,6 @@ inline void grow_tamely(SparseRegression& fit, const Effort& effort, std::vector
     fit.drop_doubts();
   }
   fit.observer = observer;
-  
 }
 
 }  // namespace msfft::detail
