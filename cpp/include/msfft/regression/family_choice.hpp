@@ -12,10 +12,22 @@
 
 namespace msfft::detail {
 
-/// For inputs that have a distribution, by sparse fits.
-class FamilyChoice {
+inline bool is_plain(const Axis& axis) { return !is_logarithmic(axis) && !is_bounded(axis); }
+
+/// The same picks, with each axis that has a family of this kind changed to it.
+inline Picks with_kind(Picks picks, const Families& families, bool (*kind)(const Axis&)) {
+  for (size_t j = 0; j < picks.size(); ++j) {
+    const auto found = std::find_if(families[j].begin(), families[j].end(),
+                                    [&](const AxisOffer& own) { return kind(own.axis); });
+    if (found != families[j].end()) picks[j] = static_cast<size_t>(found - families[j].begin());
+  }
+  return picks;
+}
+
+/// By the errors of sparse fits.
+class SparseChoice {
  public:
-  FamilyChoice(const Families& families, const Band& band, const Options& options,
+  SparseChoice(const Families& families, const Band& band, const Options& options,
                const Dataset& data, std::vector<size_t> rows, ThreadPool& pool)
       : families_(families),
         band_(band),
@@ -28,17 +40,16 @@ class FamilyChoice {
   }
 
   /// Tries one kind of family on all axes at once, then changes the axes that matter one by one.
-  Picks choose() && {
+  Picks choose() {
     std::vector<size_t> open;
     for (size_t j = 0; j < families_.size(); ++j) {
       if (families_[j].size() > 1) open.push_back(j);
     }
-    if (open.empty()) return best_;
+
     spare_the_outermost(open);
     attempt(best_);
-    attempt(all([](const Axis& axis) { return !is_logarithmic(axis) && !is_bounded(axis); }));
-    attempt(all(is_logarithmic));
-    attempt(all(is_bounded));
+    for (const auto kind : {is_plain, is_logarithmic, is_bounded})
+      attempt(with_kind(best_, families_, kind));
     std::stable_sort(open.begin(), open.end(),
                      [&](size_t a, size_t b) { return powers_[a] > powers_[b]; });
     open.resize(std::min(open.size(), tuning::axes_for_a_choice));
@@ -51,6 +62,9 @@ class FamilyChoice {
     }
     return best_;
   }
+
+  /// Of the best fit, as a share of the variance.
+  [[nodiscard]] double error() const { return error_; }
 
  private:
   /// The families differ most in how they go on beyond the points, which the outermost ones test.
@@ -67,17 +81,6 @@ class FamilyChoice {
       outer_.push_back(*end);
       rows_.erase(end);
     }
-  }
-
-  /// The best picks so far, with each axis that has a family of this kind changed to it.
-  [[nodiscard]] Picks all(bool (*kind)(const Axis&)) const {
-    Picks picks = best_;
-    for (size_t j = 0; j < picks.size(); ++j) {
-      const auto found = std::find_if(families_[j].begin(), families_[j].end(),
-                                      [&](const AxisOffer& own) { return kind(own.axis); });
-      if (found != families_[j].end()) picks[j] = static_cast<size_t>(found - families_[j].begin());
-    }
-    return picks;
   }
 
   void attempt(const Picks& picks) {
@@ -119,44 +122,82 @@ class FamilyChoice {
       std::vector<double>(families_.size());  // by axis, as shares of the variance
 };
 
-/// For the columns of a table, where no few terms need fit: by the evidence for the prior over all
-/// terms. A skewed column's logarithm must raise that clearly.
-MSFFT_COLD inline Picks choose_by_evidence(const Problem& problem, const Dataset& data,
-                                           const std::vector<size_t>& rows, ThreadPool& pool) {
-  const Units units = units_of(data);
-  const auto tune = [&](const Picks& picks, std::vector<double>& parameters) {
-    const Basis basis(problem.domain.band, std::nullopt, units.outputs == 1,
-                      axes_of(problem.families, picks));
-    const SmoothPrior prior(basis, problem.domain, data);
-    ProcessSolver solver(prior, data, units, random_rows(rows, tuning::points_for_evidence), pool);
-    const int steps = parameters.empty() ? tuning::tuning_steps : tuning::retuning_steps;
-    if (parameters.empty()) parameters = prior.start();
-    return minimise([&](const auto& p, auto& gradient) { return solver.loss(p, gradient); },
-                    parameters, steps, tuning::least_gain(tuning::points_for_evidence),
-                    [] { return true; });
-  };
-  Picks best(problem.families.size());
-  std::vector<double> parameters;
-  std::optional<double> least;
-  for (size_t j = 0, tried = 0; j < best.size() && tried < 2 * tuning::axes_for_a_choice; ++j) {
-    if (problem.families[j].size() < 2 || !SmoothModel::suits(data)) continue;
-    ++tried;
-    if (!least) least = tune(best, parameters);
-    Picks picks = best;
-    picks[j] = 1;
-    std::vector<double> own = parameters;
-    const double loss = tune(picks, own);
-    if (loss < *least - tuning::tested_evidence)
-      std::tie(best, parameters, least) = std::tuple(picks, own, loss);
-  }
-  return best;
-}
+/// By the evidence for the prior over all terms, which a later family must raise clearly.
+class EvidenceChoice {
+ public:
+  EvidenceChoice(const Problem& problem, const Dataset& data, const std::vector<size_t>& rows,
+                 ThreadPool& pool)
+      : problem_(problem),
+        data_(data),
+        rows_(random_rows(rows, tuning::points_for_evidence)),
+        pool_(pool),
+        best_(problem.families.size()) {}
 
-inline Picks choose_families(const Problem& problem, const Dataset& data,
-                             const std::vector<size_t>& rows, ThreadPool& pool) {
-  if (problem.domain.is_empirical()) return choose_by_evidence(problem, data, rows, pool);
-  return FamilyChoice(problem.families, problem.domain.band, problem.options, data, rows, pool)
-      .choose();
+  /// A table's columns have little in common, so each is tried alone. Inputs are tried all at once.
+  Picks choose() {
+    const Families& families = problem_.families;
+    attempt(best_);
+    if (!problem_.domain.is_empirical()) {
+      for (const auto kind : {is_plain, is_logarithmic, is_bounded})
+        attempt(with_kind(best_, families, kind));
+      return best_;
+    }
+    for (size_t j = 0; j < best_.size() && tried_.size() <= 2 * tuning::axes_for_a_choice; ++j) {
+      Picks picks = best_;
+      picks[j] = families[j].size() - 1;
+      attempt(picks);
+    }
+    return best_;
+  }
+
+  /// The best fit's leave-one-out error, as a share of the variance.
+  [[nodiscard]] double error() const { return error_; }
+
+ private:
+  MSFFT_COLD void attempt(const Picks& picks) {
+    if (std::find(tried_.begin(), tried_.end(), picks) != tried_.end()) return;
+    tried_.push_back(picks);
+    const Units units = units_of(data_);
+    const Basis basis(problem_.domain.band, std::nullopt, units.outputs == 1,
+                      axes_of(problem_.families, picks));
+    const SmoothPrior prior(basis, problem_.domain, data_);
+    if (prior.axes().empty()) return;
+    ProcessSolver solver(prior, data_, units, rows_, pool_);
+    const bool warm = parameters_.size() == prior.start().size();
+    std::vector<double> parameters = warm ? parameters_ : prior.start();
+    const double loss = solver.tune(parameters, warm, [] { return true; });
+    if (loss > loss_ - tuning::tested_evidence) return;
+    std::tie(best_, parameters_, loss_, error_) =
+        std::tuple(picks, parameters, loss, solver.error());
+  }
+
+  const Problem& problem_;
+  const Dataset& data_;
+  std::vector<size_t> rows_;
+  ThreadPool& pool_;
+  Picks best_;
+  std::vector<Picks> tried_;
+  std::vector<double> parameters_;
+  double loss_ = infinity;
+  double error_ = infinity;
+};
+
+/// The models share one basis, so the one that is likely to do better chooses it. On a table that
+/// is the prior over all terms. A sparse fit's own error is the more flattered of the two.
+MSFFT_COLD inline Picks choose_families(const Problem& problem, const Dataset& data,
+                                        const std::vector<size_t>& rows, ThreadPool& pool) {
+  const Families& families = problem.families;
+  Picks picks(families.size());
+  if (std::all_of(families.begin(), families.end(),
+                  [](const auto& own) { return own.size() == 1; }))
+    return picks;
+  SparseChoice sparse(families, problem.domain.band, problem.options, data, rows, pool);
+  if (!problem.domain.is_empirical()) picks = sparse.choose();
+  if (!problem.settings.blends || !SmoothModel::suits(data) || sparse.error() < tuning::converging)
+    return picks;
+  EvidenceChoice smooth(problem, data, rows, pool);
+  const Picks others = smooth.choose();
+  return smooth.error() < tuning::sparse_optimism * sparse.error() ? others : picks;
 }
 
 }  // namespace msfft::detail

@@ -235,7 +235,10 @@ class TestedFit {
                                 : 0;
     // A fit with many unknowns for its points can overrate its evidence without bound.
     const bool lean = tuning::points_for_a_column * fit_.unknowns < summary_.points;
-    if (lean && evidence > 2 * tuning::evidence) return lead > -standard::held_out_confidence;
+    // The prior over all terms finds a faint effect better, so then a weak fit needs some lead.
+    const bool weak = problem_.settings.blends && 2 * fit_.error > square(units_.scale);
+    if (lean && evidence > 2 * tuning::evidence)
+      return lead > (weak ? 1 : -standard::held_out_confidence);
     // Where f has heavy tails, a few points can make even a vast lead look like chance.
     const auto wins =
         std::count_if(leads_.begin(), leads_.end(), [](Complex own) { return own.real() > 0; });

@@ -41,6 +41,8 @@ inline constexpr size_t points_for_a_choice = 1000;
 inline constexpr size_t points_for_evidence = 300;
 inline constexpr size_t axes_for_a_choice = 8;
 inline constexpr double clear_gain = 0.8;
+/// About the true squared error of such a sparse fit, over its own estimate.
+inline constexpr double sparse_optimism = 3;
 
 /// A fit to no more than so many points is quick in any case, and gets more folds.
 inline constexpr size_t few_points = 40;

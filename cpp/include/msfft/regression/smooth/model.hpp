@@ -6,7 +6,6 @@
 #include <optional>
 #include <vector>
 
-#include "msfft/core/minimise.hpp"
 #include "msfft/regression/ridge.hpp"
 #include "msfft/regression/smooth/series.hpp"
 
@@ -58,13 +57,12 @@ class SmoothModel final : public Model {
   void tune(const std::vector<size_t>& rows, size_t most) {
     std::vector<double>& stored = context_.warm.parameters[key_of(rows)];
     if (!stored.empty()) parameters_ = stored;
-    const int steps = parameters_.empty() ? tuning::tuning_steps : tuning::retuning_steps;
-    if (parameters_.empty()) parameters_ = prior_.start();
+    const bool warm = !parameters_.empty();
+    if (!warm) parameters_ = prior_.start();
     tuned_on_ = std::min(rows.size(), most);
     if (prior_.axes().empty()) return;
     ProcessSolver own = solver(rows, tuned_on_);
-    const auto loss = [&](const auto& p, auto& gradient) { return own.loss(p, gradient); };
-    minimise(loss, parameters_, steps, tuning::least_gain(tuned_on_), [&] {
+    own.tune(parameters_, warm, [&] {
       return context_.report(as_real(tuned_on_), square(context_.units.scale) * own.error());
     });
     error_ = own.error();

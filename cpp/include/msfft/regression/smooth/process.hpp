@@ -7,6 +7,7 @@
 #include <optional>
 #include <vector>
 
+#include "msfft/core/minimise.hpp"
 #include "msfft/regression/smooth/kernel.hpp"
 #include "msfft/regression/system.hpp"
 
@@ -74,6 +75,14 @@ class ProcessSolver {
     const double evidence =
         as_real(size()) * std::log(process->scale) + cholesky_.log_determinant();
     return outputs * evidence / 2 + prior_.penalty(p, gradient);
+  }
+
+  /// Moves the parameters toward the least loss, which it returns. `warm`: they are near it
+  /// already.
+  double tune(Parameters& p, bool warm, const std::function<bool()>& proceed) {
+    return minimise([&](const Parameters& at, Parameters& gradient) { return loss(at, gradient); },
+                    p, warm ? tuning::retuning_steps : tuning::tuning_steps,
+                    tuning::least_gain(rows_.size()), proceed);
   }
 
   /// Fits the weights of the same centres to more points, at a cost that is linear in those. What
