@@ -174,12 +174,15 @@ class Ensemble {
     size_t count = 0;
     for (size_t k = 0; k < folds; ++k) count += folds_[k].size();
     if (stopped_ || count < tuning::least_to_judge) return;
-    double best = infinity;
+    const Member* best = nullptr;
     for (const Member& member : members_) {
-      if (member.weight > 0) best = std::min(best, score(member, count));
+      if (member.weight > 0 && (best == nullptr || score(member, count) < score(*best, count)))
+        best = &member;
     }
     for (Member& member : members_) {
-      if (member.weight > 0 && score(member, count) > tuning::far_behind(as_real(count)) * best)
+      if (member.weight > 0 && best != nullptr &&
+          score(member, count) > tuning::far_behind(as_real(count)) * score(*best, count) &&
+          lead(best->errors, member.errors, count) > standard::held_out_confidence)
         member.weight = 0;
     }
   }
@@ -202,10 +205,11 @@ class Ensemble {
   }
 
   /// By how many standard errors the first errors' squares are under the second's.
-  [[nodiscard]] double lead(const std::vector<Complex>& a, const std::vector<Complex>& b) const {
+  [[nodiscard]] double lead(const std::vector<Complex>& a, const std::vector<Complex>& b,
+                            size_t count) const {
     std::vector<Complex> gains;
-    gains.reserve(a.size());
-    for (size_t k = 0; k < a.size(); ++k) {
+    gains.reserve(count);
+    for (size_t k = 0; k < count; ++k) {
       gains.emplace_back(context_.data.shares[tests_[k]] * (power_of(b[k]) - power_of(a[k])) /
                          square(context_.units.scale));
     }
@@ -235,14 +239,14 @@ class Ensemble {
       if (&member == best || member.weight == 0) continue;
       const double weight = std::exchange(member.weight, 0);
       std::vector<Complex> without = blended_errors();
-      if (lead(without, errors_) < 1) member.weight = weight / (1 - weight);
+      if (lead(without, errors_, count) < 1) member.weight = weight / (1 - weight);
       errors_ = blended_errors();
     }
     // A few modes that are all certain say more than many small ones, unless those clearly help.
     const Member& sparse = members_.front();
     if (sparse.weight > 0 && sparse.fit.settled &&
         (mean_square(errors_, count) > 0.9 * score(sparse, count) ||
-         lead(errors_, sparse.errors) < 1))
+         lead(errors_, sparse.errors, count) < 1))
       take_alone(sparse);
     errors_ = blended_errors();
     for (const Member& member : members_)

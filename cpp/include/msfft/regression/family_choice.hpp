@@ -183,7 +183,8 @@ class EvidenceChoice {
 };
 
 /// The models share one basis, so the one that is likely to do better chooses it. On a table that
-/// is the prior over all terms. A sparse fit's own error is the more flattered of the two.
+/// is the prior over all terms. Its evidence knows nothing of the tails, which matter more once a
+/// fit is good.
 MSFFT_COLD inline Picks choose_families(const Problem& problem, const Dataset& data,
                                         const std::vector<size_t>& rows, ThreadPool& pool) {
   const Families& families = problem.families;
@@ -193,11 +194,11 @@ MSFFT_COLD inline Picks choose_families(const Problem& problem, const Dataset& d
     return picks;
   SparseChoice sparse(families, problem.domain.band, problem.options, data, rows, pool);
   if (!problem.domain.is_empirical()) picks = sparse.choose();
-  if (!problem.settings.blends || !SmoothModel::suits(data) || sparse.error() < tuning::converging)
+  if (!problem.settings.blends || !SmoothModel::suits(data) || sparse.error() < tuning::poor_fit)
     return picks;
   EvidenceChoice smooth(problem, data, rows, pool);
   const Picks others = smooth.choose();
-  return smooth.error() < tuning::sparse_optimism * sparse.error() ? others : picks;
+  return smooth.error() < sparse.error() ? others : picks;
 }
 
 }  // namespace msfft::detail

@@ -41,13 +41,13 @@ inline constexpr size_t points_for_a_choice = 1000;
 inline constexpr size_t points_for_evidence = 300;
 inline constexpr size_t axes_for_a_choice = 8;
 inline constexpr double clear_gain = 0.8;
-/// About the true squared error of such a sparse fit, over its own estimate.
-inline constexpr double sparse_optimism = 3;
+/// Such a fit is poor if it leaves over this share of the variance.
+inline constexpr double poor_fit = 0.02;
 
 /// A fit to no more than so many points is quick in any case, and gets more folds.
 inline constexpr size_t few_points = 40;
 /// A sparse fit converges fast if it leaves under this share of the variance.
-inline constexpr double converging = 1e-5;
+inline constexpr double converging = 5e-4;
 /// With inputs, a sparse fit starts from up to so many terms of low degree.
 inline size_t first_terms(size_t points) { return std::min<size_t>(2 * points / 5, 100); }
 
