@@ -76,7 +76,8 @@ class Coverage {
         double gap = std::abs(places[static_cast<size_t>(c)] - places_[j][static_cast<size_t>(r)]);
         if (ordered && periodic) gap = std::sin(pi * gap) / 2;
         const double z = std::sqrt(5.0) * gap / length;
-        const double alike = ordered ? (1 + z + z * z / 3) * std::exp(-z) : gap < 1e-9 ? 1 : 0;
+        const double same = gap < 1e-9 ? 1 : 0;
+        const double alike = ordered ? (1 + z + z * z / 3) * std::exp(-z) : same;
         values(r, c) = 1 - size_ + size_ * alike;
       }
     }

@@ -238,7 +238,7 @@ class Ensemble {
     for (Member& member : members_) {
       if (&member == best || member.weight == 0) continue;
       const double weight = std::exchange(member.weight, 0);
-      std::vector<Complex> without = blended_errors();
+      const std::vector<Complex> without = blended_errors();
       if (lead(without, errors_, count) < 1) member.weight = weight / (1 - weight);
       errors_ = blended_errors();
     }

@@ -77,12 +77,13 @@ MSFFT_COLD inline void join_near_copies(const Dataset& data, const Domain& domai
   std::vector<std::pair<double, size_t>> leaders;  // only these are compared, so no chains form
   for (const auto& [place, i] : order) {
     bool near = false;
-    for (size_t k = leaders.size(); !near && k-- > 0 && leaders.size() - k <= most_compared;) {
-      if (place - leaders[k].first > reach) break;
+    for (size_t back = 1; !near && back <= std::min(leaders.size(), most_compared); ++back) {
+      const auto [other_place, other] = leaders[leaders.size() - back];
+      if (place - other_place > reach) break;
       near = true;
       for (size_t j = 0; near && j < data.dim; ++j)
-        near = std::abs(x(i, j) - x(leaders[k].second, j)) <= radii[j];
-      if (near) groups.join(i, leaders[k].second);
+        near = std::abs(x(i, j) - x(other, j)) <= radii[j];
+      if (near) groups.join(i, other);
     }
     if (!near) leaders.emplace_back(place, i);
   }

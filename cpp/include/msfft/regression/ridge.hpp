@@ -25,7 +25,7 @@ MSFFT_COLD inline ModelFit ridge_fit(const FitContext& context, const std::vecto
   ModelFit fit;
   fit.rounding = rounding_amplitude(square(units.scale) + power_of(units.centre), 0);
   Vector inverse;
-  double spare = count;
+  double spare = 0;  // the points, less the degrees of freedom
   double penalty = 0.1 * system.weight() / count * as_real(columns);
   for (int pass = 1;; ++pass) {
     Vector ridge = Vector::Constant(columns, penalty);

@@ -113,7 +113,8 @@ struct FitSettings {
 /// Polynomials converge fast enough to repay the last small terms, and their error lies in a few
 /// points, which takes more tests. Many outputs get less of everything.
 inline FitSettings fit_settings(const Samples& samples, bool inputs, Effort effort) {
-  const double tested = (samples.are_given() ? 3 : inputs ? 1.5 : 1) * standard::tested_points;
+  const double drawn = inputs ? 1.5 : 1;
+  const double tested = (samples.are_given() ? 3 : drawn) * standard::tested_points;
   if (samples.outputs > 2 * chains) {
     effort.hasty = true;
     effort.widest = effort.tests;
