@@ -124,7 +124,7 @@ def sobol_indices(result: Any) -> SobolIndices:
         # What no point can show may all belong to this index, or none of it.
         unknown = result.undetermined * np.maximum(index, 1 - index) / 2
         error: NDArray[np.float64] = join(np.sqrt(scatter), unexplained * bias) + unknown
-        return np.minimum(error, 0.5) if result.undetermined else error
+        return np.minimum(error, 0.5)
 
     (first, first_scatter), (total, total_scatter) = map(with_scatter, (order == 1, slice(None)))
     if periodic:

@@ -112,7 +112,7 @@ TEST_CASE("The prior over all terms has the gradient of its loss, and the values
   options.inputs = {msfft::Input::uniform(-1, 2), std::nullopt, std::nullopt};
   const Domain domain(options);
   Random random(4);
-  const Design design = domain.draw(70, std::nullopt, random);
+  const msfft::Design design = domain.draw(70, std::nullopt, random);
   std::vector<Complex> values;
   for (const double* x = design.coordinates.data(); values.size() < 70; x += 3)
     values.push_back(std::polar(2 + x[0], std::sin(2 * pi * (x[1] - x[2]))) +

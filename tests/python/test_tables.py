@@ -98,6 +98,15 @@ def test_levels_and_columns_are_saved_and_pickled():
         np.testing.assert_array_equal(copy(frame), result(frame))
 
 
+@pytest.mark.parametrize("cells", [["a", "b"], [1, 2, 4], list("abcdefghijklmnopqrst")])
+def test_a_few_cells_with_many_rows_each_get_their_means(cells):
+    rng = np.random.default_rng(0)
+    means = 3 * np.cos(2 * np.arange(len(cells)))
+    result = msfft.fit(cells * 25, np.tile(means, 25) + rng.normal(0, 0.5, 25 * len(cells)), rng=0)
+    np.testing.assert_allclose(result(cells), means, atol=0.35)
+    assert (result.noise, result.residual) == pytest.approx((0.5, 0.5), rel=0.2)
+
+
 def skewed(count, seed):
     rng = np.random.default_rng(seed)
     x = np.c_[rng.lognormal(0, 2, count), rng.choice([1, 3, 7, 28, 90, 365], count)]
@@ -119,7 +128,13 @@ def test_beyond_a_column_only_the_slope_goes_on():
     result = msfft.fit(x, x + abs(x - 0.5) / 5, rng=0)
     slope = np.polyfit(x, result(x), 1)[0]
     np.testing.assert_allclose(result.gradient([-3.0, 1.5, 40.0]), slope)
-    assert result(3.0) == pytest.approx(result(x.max()) + slope * (3 - x.max()))
+    assert result(3.0) == pytest.approx(3.1, abs=0.1)
+
+
+def test_just_beyond_a_column_a_curve_still_bends():
+    x = np.linspace(0, 1, 100)
+    result = msfft.fit(x, x**2 + np.random.default_rng(0).normal(0, 1e-4, 100), rng=0)
+    assert result(1.05) == pytest.approx(1.05**2, abs=1e-3)
 
 
 @pytest.mark.parametrize("sparsity", [1, 3, 8])

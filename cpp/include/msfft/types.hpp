@@ -80,8 +80,8 @@ struct Input {
 };
 
 /// The factors of modes on one axis. Those with log or arctan are polynomials in a transform of the
-/// variable. Beyond the range of a column, degrees over one keep their values at its ends. Factor k
-/// of levels is Step k - 1's mean at the levels under k, its norm at level k, and zero above.
+/// variable. Beyond the low and high of a column, degrees over one keep their values there. Factor
+/// k of levels is Step k - 1's mean at the levels under k, its norm at level k, and zero above.
 enum class Family : std::uint8_t {
   fourier,
   legendre,

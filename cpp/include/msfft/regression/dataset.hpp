@@ -45,6 +45,7 @@ class Dataset {
   std::vector<double> scatter;  ///< The sum of the copies' squared deviations.
   std::vector<double> shares;   ///< The weight of each point in a mean over the domain.
   bool weighted = false;        ///< A point counts as often as it has copies.
+  bool merges = true;           ///< False: each copy is a point of its own.
 
   [[nodiscard]] size_t size() const { return values.size(); }
   [[nodiscard]] double weight(size_t i) const {
@@ -53,7 +54,8 @@ class Dataset {
 
   /// Returns the point's index.
   size_t add(const Turn* point, Complex value, double share = 1) {
-    const auto [place, added] = index_.try_emplace(point_key(point, dim, turns_), size());
+    const Turn key = merges ? point_key(point, dim, turns_) : size();
+    const auto [place, added] = index_.try_emplace(key, size());
     const size_t i = place->second;
     if (added) {
       points.insert(points.end(), point, point + dim);

@@ -82,6 +82,26 @@ inline std::vector<std::vector<double>> change_of_basis(const Axis& from, const 
   return rows;
 }
 
+/// Moves the ends of an axis of Legendre's polynomials out, as far as the modes stay tame. Those of
+/// degree k grow there as cosh(k acosh(t)) at most.
+inline void widen_ends(Axis& axis, const std::vector<FittedMode>& modes, size_t j) {
+  const auto power_at = [&](double t) {
+    double sum = 0;
+    for (const FittedMode& mode : modes) {
+      const double k = as_real(mode.frequency[j]);
+      if (k > 1) sum += k * power_of(mode.coefficient * std::cosh(k * std::acosh(t)));
+    }
+    return sum;
+  };
+  double margin = 0.25;
+  while (power_at(1 + margin) > 4 * power_at(1)) margin /= 2;
+  const auto value_at = [&](double t) {
+    const double inner = axis.centre + axis.spread * t;
+    return axis.origin + axis.scale * (is_logarithmic(axis) ? std::sinh(inner) : inner);
+  };
+  std::tie(axis.low, axis.high) = std::pair(value_at(-1 - margin), value_at(1 + margin));
+}
+
 /// Rewrites the modes and the axes. `variance` is that of a coefficient which the points determine.
 /// An exact fit, whose `rounding` is given, may go on beyond the sample as it is.
 MSFFT_COLD inline void rewrite_over_samples(std::vector<FittedMode>& modes, std::vector<Axis>& axes,
@@ -106,6 +126,7 @@ MSFFT_COLD inline void rewrite_over_samples(std::vector<FittedMode>& modes, std:
       axis.family = is_logarithmic(axis) ? Family::log : Family::polynomial;
       std::tie(axis.low, axis.high) = std::pair(-infinity, infinity);
     } else {
+      widen_ends(axis, modes, j);
       axis.family = is_logarithmic(axis) ? Family::log_column : Family::column;
     }
     axes[j] = std::move(axis);

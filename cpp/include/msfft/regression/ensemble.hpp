@@ -82,7 +82,6 @@ class Ensemble {
       if (member.weight == 0) continue;
       if (member.weight == 1 && fit.rounding > 0) return fit;
       mean.add(fit.modes, member.weight);
-
       sum.misfit += member.weight * fit.misfit;
       sum.worst += member.weight * fit.worst;
       sum.error += member.weight * fit.error;

@@ -138,6 +138,7 @@ MSFFT_COLD inline Groups groups_of(const Column& column, const Problem& problem,
     if (const std::optional<size_t> row = column.rows[i])
       groups.join(*row, firsts.try_emplace(labels[i], *row).first->second);
   }
+  if (!data.merges) return groups;
   Groups found = groups;
   join_near_copies(data, problem.domain, found, pool);
   if (labels.empty()) join_along_idle_columns(data, problem.domain, found, pool);

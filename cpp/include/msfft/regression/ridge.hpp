@@ -60,9 +60,10 @@ class LinearModel final : public Model {
     const Basis& basis = context.basis;
     std::vector<MultiIndex> terms;
     for (size_t j = 0; j < basis.dim(); ++j) {
-      const bool ordered = context.problem.domain.is_ordered(j);
-      for (Int k = 1; k <= std::min<Int>(basis.top(j), ordered ? 1 : tuning::most_contrasts); ++k)
-        terms.push_back(basis.canonical({basis.of_degree(j, k)}));
+      Int top = basis.top(j);
+      if (!basis.is_polynomial(j)) top = std::min(top, tuning::most_on_a_grid);
+      if (context.problem.domain.is_ordered(j)) top = std::min<Int>(top, 1);
+      for (Int k = 1; k <= top; ++k) terms.push_back(basis.canonical({basis.of_degree(j, k)}));
     }
     return terms;
   }

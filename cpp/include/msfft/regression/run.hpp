@@ -176,10 +176,8 @@ class ScatteredRun {
   /// Whether some output has had two values at one point.
   [[nodiscard]] bool is_noisy(const Samples& samples) const {
     for (size_t k = 0; k < samples.outputs; ++k) {
-      const Dataset data = read_column(samples, k, domain_, pool_).data;
-      const double rounding = square(standard::rounding_share) * variance_of(data.values);
-      if (std::any_of(data.scatter.begin(), data.scatter.end(),
-                      [&](double sum) { return sum > rounding; }))
+      const Column column = read_column(samples, k, domain_, pool_);
+      if (column.scatter > square(standard::rounding_share) * variance_of(column.data.values))
         return true;
     }
     return false;

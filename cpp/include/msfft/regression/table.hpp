@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <stdexcept>
 #include <vector>
 
@@ -11,6 +12,7 @@
 #include "msfft/core/statistics.hpp"
 #include "msfft/regression/dataset.hpp"
 #include "msfft/regression/domain.hpp"
+#include "msfft/regression/tuning.hpp"
 
 namespace msfft::detail {
 
@@ -73,13 +75,16 @@ struct Column {
   std::vector<std::optional<size_t>> rows;  ///< For each run, its row of the data.
   Int count = 0;                            ///< Of all runs.
   Int failed = 0;                           ///< Of the runs without a value.
+  double scatter = 0;  ///< The sum of the squared deviations between copies of a point.
+  double repeats = 0;  ///< The values at points that had one already.
 };
 
 inline Column read_column(const Samples& samples, size_t output, const Domain& domain,
-                          ThreadPool& pool) {
+                          ThreadPool& pool, bool merges = true) {
   const size_t dim = domain.band.dim();
   Column column{Dataset(dim, !domain.has_inputs()), {}, {}, static_cast<Int>(samples.count)};
   column.rows.resize(samples.count);
+  column.data.merges = merges;
   column.data.points.reserve(samples.count * dim);
   std::vector<Turn> point(dim);
   for (size_t i = 0; i < samples.count; ++i) {
@@ -97,7 +102,27 @@ inline Column read_column(const Samples& samples, size_t output, const Domain& d
     if (row == known && (samples.scattered == nullptr || samples.scattered[i] != 0))
       column.scattered.push_back(row);
   }
+  column.scatter = std::accumulate(column.data.scatter.begin(), column.data.scatter.end(), 0.0);
+  column.repeats = as_real(column.count - column.failed) - as_real(column.data.size());
   return column;
+}
+
+/// The same for a fit. Where a table repeats a few cells, none can be predicted from the others,
+/// and none needs to be: a new row is one more copy. So there the copies are kept apart.
+inline Column read_for_a_fit(const Samples& samples, size_t output, const Domain& domain,
+                             ThreadPool& pool) {
+  Column merged = read_column(samples, output, domain, pool);
+  size_t few = tuning::few_cells;
+  for (const std::optional<Marginal>& marginal : domain.marginals) {
+    if (marginal && !marginal->input().ordered) few = std::max(few, 2 * marginal->values().size());
+  }
+  const size_t cells = merged.data.size();
+  if (!samples.are_given() || !domain.has_inputs() || cells > few ||
+      merged.repeats < as_real(cells))
+    return merged;
+  Column apart = read_column(samples, output, domain, pool, false);
+  std::tie(apart.scatter, apart.repeats) = std::pair(merged.scatter, merged.repeats);
+  return apart;
 }
 
 /// Whether two outputs fail at the same runs and are closely correlated at the others.

@@ -21,16 +21,16 @@ class TestedFit {
         options_(problem.options),
         domain_(problem.domain),
         pool_(pool),
-        column_(read_column(problem.samples, output, problem.domain, pool)),
+        column_(read_for_a_fit(problem.samples, output, problem.domain, pool)),
         data_(column_.data),
         units_(units_of(data_)),
         warm_(std::move(start)),
         axes_(axes_of(problem.families, Picks(problem.families.size()))) {
-    const double scatter = std::accumulate(data_.scatter.begin(), data_.scatter.end(), 0.0);
-    data_.weighted = scatter > square(standard::rounding_share * units_.scale);
+    data_.weighted = column_.scatter > square(standard::rounding_share * units_.scale);
     summary_.points = as_real(data_.size());
-    summary_.repeats = as_real(column_.count - column_.failed) - summary_.points;
-    summary_.noise = summary_.repeats > 0 ? std::sqrt(scatter / summary_.repeats) : std::nan("");
+    summary_.repeats = column_.repeats;
+    summary_.noise =
+        column_.repeats > 0 ? std::sqrt(column_.scatter / column_.repeats) : std::nan("");
     measure_variance();
   }
   TestedFit(const TestedFit&) = delete;
@@ -219,7 +219,7 @@ class TestedFit {
 
   /// By the tests, or by the model's own evidence where they are too few to say.
   [[nodiscard]] bool beats_the_mean() const {
-    if (fit_.unknowns == 1 || leads_.size() < 4) return false;
+    if (fit_.unknowns == 1 || leads_.size() < 3) return false;
     const double tests = as_real(leads_.size());
     // The points of a group tell little more than one of them, but a few groups must do.
     const double share = std::max(independent_, std::min(1.0, 2 * tuning::least_groups / tests));

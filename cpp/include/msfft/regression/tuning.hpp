@@ -51,8 +51,9 @@ inline constexpr double converging = 5e-4;
 /// With inputs, a sparse fit starts from up to so many terms of low degree.
 inline size_t first_terms(size_t points) { return std::min<size_t>(2 * points / 5, 100); }
 
-/// The most contrasts of one axis in a line, and the most modes of a fit to a table's columns.
-inline constexpr Int most_contrasts = 256;
+/// The most frequencies of a grid's axis in a line, and the most modes of a fit to a table's
+/// columns.
+inline constexpr Int most_on_a_grid = 64;
 inline constexpr size_t most_modes = 20000;
 
 /// A model is not tested further once its squared error at so many points is this many times the
@@ -66,6 +67,8 @@ inline constexpr double astray = 10;
 /// its tested error.
 inline constexpr double most_excess = 3;
 
+/// A table with no more distinct rows than this is a list of cells.
+inline constexpr size_t few_cells = 12;
 /// Rows are near copies within this share of the spacing of evenly spread ones.
 inline constexpr double near_copy = 0.03;
 /// Rows that differ in one column are a group if that accounts for under this share of the
@@ -121,7 +124,6 @@ inline FitSettings fit_settings(const Samples& samples, bool inputs, Effort effo
     return {effort, 5, 2, tested};
   }
   if (inputs && samples.count <= points_for_one_thread) effort.negligible /= 10;
-
   if (samples.count <= few_points) return {effort, 10, 12, tested};
   return {effort, 5, inputs || samples.are_given() ? 5U : 3U, tested};
 }
