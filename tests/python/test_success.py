@@ -309,3 +309,8 @@ def test_modes_that_hide_in_the_last_spectrum_are_found(kind, seed):
 @pytest.mark.parametrize(("kind", "seed"), [("clipped", 900_223), ("rare_event", 900_281)])
 def test_a_large_error_at_any_sample_counts_where_the_tests_have_missed_it(kind, seed):
     assert irregular.judge(kind, seed) in ("true", "refused")
+
+
+@pytest.mark.parametrize("seed", [930_053, 930_227])
+def test_a_series_that_turns_out_exact_keeps_its_small_constant(seed):
+    assert irregular.judge("rare_event", seed) in ("true", "refused")

@@ -242,8 +242,9 @@ class Ensemble {
       errors_ = blended_errors();
     }
     // A few modes that are all certain say more than many small ones, unless those clearly help.
+    // But no table is sparse by nature.
     const Member& sparse = members_.front();
-    if (sparse.weight > 0 && sparse.fit.settled &&
+    if (sparse.weight > 0 && sparse.fit.settled && !context_.problem.domain.is_empirical() &&
         (mean_square(errors_, count) > 0.9 * score(sparse, count) ||
          lead(errors_, sparse.errors, count) < 1))
       take_alone(sparse);

@@ -104,7 +104,8 @@ class TestedFit {
     const double ratio = std::max(1.0, tested / fit_.error);
     const double uneven = given() && domain_.has_inputs() ? standard::uneven_points : 1;
     for (FittedMode& mode : modes) {
-      const double most = std::max(tuning::most_optimism * mode.variance, tested / summary_.points);
+      const double most = std::max(tuning::most_optimism * mode.variance,
+                                   has_groups() ? tested / summary_.points : 0);
       mode.variance = uneven * std::min(ratio * mode.variance, most);
     }
     openness_.widen(modes, axes_);
@@ -151,6 +152,7 @@ class TestedFit {
   [[nodiscard]] size_t sparsity() const { return limit_of(options_.sparsity); }
   [[nodiscard]] bool real() const { return units_.outputs == 1; }
   [[nodiscard]] bool given() const { return problem_.samples.are_given(); }
+  [[nodiscard]] bool has_groups() const { return independent_ < 0.9; }
   /// What the copies of a point add to its squared error.
   [[nodiscard]] double within(size_t i) const { return data_.scatter[i] / data_.copies[i]; }
 
@@ -210,7 +212,7 @@ class TestedFit {
   /// The share of the tested error that is left once the fit has taken its tests in. The models'
   /// own estimates of that are rough, so only a modest gain is believed.
   [[nodiscard]] double gain() const {
-    if (!summary_.explains || fit_.cut_short || independent_ < 0.9) return 1;
+    if (!summary_.explains || fit_.cut_short || has_groups()) return 1;
     // A fit that explains little has little to gain.
     const double lead = mean_only_.power() / summary_.held_out.power() - 1;
     const double least = std::clamp(1 - lead / 4, standard::least_share, 1.0);
@@ -229,7 +231,7 @@ class TestedFit {
     const double lead = std::sqrt(share) * deviations_from_zero(leads_);
     // A model's own evidence counts where it has fewer unknowns than points, and those are
     // distinct.
-    const bool credible = fit_.unknowns < summary_.points && independent_ > 0.9;
+    const bool credible = fit_.unknowns < summary_.points && !has_groups();
     const double evidence = credible || !problem_.settings.blends
                                 ? summary_.points / 2 * std::log(square(units_.scale) / fit_.error)
                                 : 0;

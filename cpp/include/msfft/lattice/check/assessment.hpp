@@ -187,9 +187,13 @@ inline void assess_modes(Assessment& state, const Evidence& seen) {
     const bool constant = i == Modes::constant;
     const double power = power_of(modes[i].coefficient);
     const double size = std::sqrt(power);
-    const double error = std::sqrt(
-        error_variance(i, seen.fit, constant ? state.spectrum.total : state.spectrum.floor) +
-        (constant ? drift : 0));
+    double variance =
+        error_variance(i, seen.fit, constant ? state.spectrum.total : state.spectrum.floor);
+    // A series may be better than its own tests showed. No mode is off by more than all that is
+    // left.
+    if (modes[i].from_series && seen.fit.spectrum() != nullptr)
+      variance = std::min(variance, state.spectrum.total);
+    const double error = std::sqrt(variance + (constant ? drift : 0));
     const bool large = size + standard::significance * error >= wanted;
     const bool significant = size > standard::significance * error || (goal.paper && !constant);
     const bool kept = size > state.artefact / 2 &&
