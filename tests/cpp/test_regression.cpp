@@ -123,7 +123,7 @@ TEST_CASE("The prior over all terms has the gradient of its loss, and the values
   const Dataset data = read_column(samples, 0, domain, pool).data;
   const Basis basis(domain.band, std::nullopt, false, axes_of(problem.families, Picks(3)));
   WarmStart warm;
-  const FitContext context{problem, data, units_of(data), basis, {}, pool, warm, {}};
+  const FitContext context{problem, data, units_of(data), basis, {}, pool, warm, {}, {}};
   const SmoothPrior prior(basis, domain, data);
   ProcessSolver solver(prior, data, context.units, first_rows(70), pool);
 

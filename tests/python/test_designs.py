@@ -119,6 +119,18 @@ def test_rows_that_share_their_noise_do_not_test_each_other(kind):
     assert len(result) == 1
 
 
+def test_jitter_between_copies_changes_little():
+    rng = np.random.default_rng(0)
+    f, x, fresh = (
+        designs.Effects(rng, 6),
+        np.repeat(rng.random((140, 6)), 2, axis=0),
+        rng.random((999, 6)),
+    )
+    for points in (x, (1 - 1e-6) * x + 1e-6 * rng.random(x.shape)):
+        result = msfft.fit(points, f(points), inputs=unit(6), rng=0)
+        assert np.mean((result(fresh) - f(fresh)) ** 2) < 0.01 * f.variance
+
+
 def test_a_few_groups_still_give_the_trend():
     rng = np.random.default_rng(0)
     x = rng.random((90, 2))

@@ -56,7 +56,7 @@ class Ensemble {
 
   /// Fits all points. The sparse fit always does, since they may make it exact.
   MSFFT_COLD void complete() {
-    const std::vector<size_t> rows = first_rows(context_.data.size());
+    const std::vector<size_t> rows = context_.rows_but();
     for (Member& member : members_) {
       const bool sparse = &member == &members_.front();
       if (stopped_ || (member.weight == 0 && !sparse)) continue;
@@ -134,7 +134,7 @@ class Ensemble {
 
   void advance(Member& member) const {
     const std::vector<size_t>& held = folds_[member.folds++];
-    const std::vector<size_t> rows = rows_without(held, context_.data.size());
+    const std::vector<size_t> rows = context_.rows_but(held);
     const ModelFit& fit = member.fit = cut(member.model->fit(rows), rows);
     const std::vector<Complex> errors =
         errors_at(fit.modes, context_.basis.axes(), context_.data, held, context_.pool);

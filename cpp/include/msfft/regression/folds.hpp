@@ -127,22 +127,42 @@ MSFFT_COLD inline void join_along_idle_columns(const Dataset& data, const Domain
   }
 }
 
-/// The caller's labels, or else what the points themselves show. Drawn points have no groups.
-MSFFT_COLD inline Groups groups_of(const Column& column, const Problem& problem, ThreadPool& pool) {
-  const Dataset& data = column.data;
-  Groups groups(data.size());
-  const std::vector<Int>& labels = problem.options.groups;
-  if (!problem.samples.are_given()) return groups;
-  std::unordered_map<Int, size_t> firsts;
-  for (size_t i = 0; i < labels.size(); ++i) {
-    if (const std::optional<size_t> row = column.rows[i])
-      groups.join(*row, firsts.try_emplace(labels[i], *row).first->second);
+/// Where many near copies agree in their values, a fit would take each for further evidence, and
+/// chase the slopes between them. So all but the first of each group are redundant.
+inline std::vector<size_t> redundant_copies(const Dataset& data, Groups& copies) {
+  std::vector<size_t> rows;
+  double change = 0;
+  for (size_t i = 0; i < data.size(); ++i) {
+    if (copies.of(i) == i) continue;
+    rows.push_back(i);
+    change += power_of(data.values[i] - data.values[copies.of(i)]);
   }
-  if (!data.merges) return groups;
-  Groups found = groups;
+  const bool agree = change < tuning::agreement * variance_of(data.values) * as_real(rows.size());
+  return agree && 10 * rows.size() > data.size() ? rows : std::vector<size_t>();
+}
+
+/// The caller's labels, or else what the points themselves show. Drawn points have no groups.
+/// `redundant` gets the rows that need not be fitted.
+MSFFT_COLD inline Groups groups_of(const Column& column, const Problem& problem,
+                                   std::vector<size_t>& redundant, ThreadPool& pool) {
+  const Dataset& data = column.data;
+  const std::vector<Int>& labels = problem.options.groups;
+  const auto with_labels = [&](Groups groups) {
+    std::unordered_map<Int, size_t> firsts;
+    for (size_t i = 0; i < labels.size(); ++i) {
+      if (const std::optional<size_t> row = column.rows[i])
+        groups.join(*row, firsts.try_emplace(labels[i], *row).first->second);
+    }
+    return groups;
+  };
+  Groups found(data.size());
+  if (!problem.samples.are_given()) return found;
+  if (!data.merges) return with_labels(found);
   join_near_copies(data, problem.domain, found, pool);
+  redundant = redundant_copies(data, found);
   if (labels.empty()) join_along_idle_columns(data, problem.domain, found, pool);
-  return found.representatives().size() > 1 ? found : groups;
+  found = with_labels(found);
+  return found.representatives().size() > 1 ? found : with_labels(Groups(data.size()));
 }
 
 /// A run that is still drawing tests at its newest points. Otherwise the points are cut into parts,

@@ -45,6 +45,14 @@ struct FitContext {
   WarmStart& warm;
   /// Takes the unknowns and the squared error after each step of a fit. False ends that fit.
   std::function<bool(double, double)> report;
+  /// Rows that add nothing to others, and that no model fits.
+  std::vector<size_t> redundant;
+
+  /// The rows to fit, but for these.
+  [[nodiscard]] std::vector<size_t> rows_but(std::vector<size_t> omitted = {}) const {
+    omitted.insert(omitted.end(), redundant.begin(), redundant.end());
+    return rows_without(omitted, data.size());
+  }
 };
 
 /// A series, and what the model itself believes of it. Errors are mean squares.

@@ -73,7 +73,7 @@ class LinearModel final : public Model {
   ModelFit fit(const std::vector<size_t>& rows) override {
     return ridge_fit(context_, rows, terms_of(context_));
   }
-  ModelFit fit_all() override { return fit(first_rows(context_.data.size())); }
+  ModelFit fit_all() override { return fit(context_.rows_but()); }
 
  private:
   const FitContext& context_;

@@ -112,7 +112,7 @@ inline Column read_column(const Samples& samples, size_t output, const Domain& d
 inline Column read_for_a_fit(const Samples& samples, size_t output, const Domain& domain,
                              ThreadPool& pool) {
   Column merged = read_column(samples, output, domain, pool);
-  size_t few = tuning::few_cells;
+  size_t few = domain.is_empirical() ? tuning::few_cells : domain.band.dim() + 3;
   for (const std::optional<Marginal>& marginal : domain.marginals) {
     if (marginal && !marginal->input().ordered) few = std::max(few, 2 * marginal->values().size());
   }

@@ -49,13 +49,14 @@ class TestedFit {
   /// Fits all points but some, and tests the fit at those.
   MSFFT_COLD void validate() {
     if (data_.size() == 0) return;
-    Groups groups = groups_of(column_, problem_, pool_);
+    std::vector<size_t> redundant;
+    Groups groups = groups_of(column_, problem_, redundant, pool_);
     Folds folds = folds_of(column_, groups, problem_);
     const std::vector<size_t> distinct = groups.representatives();
     independent_ = as_real(distinct.size()) / summary_.points;
     if (given() || (column_.failed > 0 && domain_.has_inputs()))
       openness_.uncovered = Coverage(data_, distinct, domain_).open_shares(pool_);
-    choose_basis(rows_without(folds.front(), data_.size()));
+    choose_basis(folds.front(), std::move(redundant));
     ensemble_ = std::make_unique<Ensemble>(*context_, std::move(folds), stopped_);
     ensemble_->validate();
     fit_ = ensemble_->blend();
@@ -171,17 +172,20 @@ class TestedFit {
     }
   }
 
-  void choose_basis(const std::vector<size_t>& rows) {
-    if (warm_.terms.empty()) warm_.picks = choose_families(problem_, data_, rows, pool_);
+  /// From the points that the first fold is fitted to.
+  void choose_basis(std::vector<size_t> unused, std::vector<size_t> redundant) {
+    unused.insert(unused.end(), redundant.begin(), redundant.end());
+    if (warm_.terms.empty())
+      warm_.picks = choose_families(problem_, data_, rows_without(unused, data_.size()), pool_);
     axes_ = axes_of(problem_.families, warm_.picks);
     const auto report = [this](double unknowns, double error) {
       stopped_ =
           stopped_ || (observer && !observer(static_cast<size_t>(unknowns), std::sqrt(error)));
       return !stopped_;
     };
-    context_ = std::make_unique<FitContext>(
-        FitContext{problem_, data_, units_, Basis(domain_.band, options_.max_order, real(), axes_),
-                   unseen_of(problem_.families, warm_.picks), pool_, warm_, report});
+    context_ = std::make_unique<FitContext>(FitContext{
+        problem_, data_, units_, Basis(domain_.band, options_.max_order, real(), axes_),
+        unseen_of(problem_.families, warm_.picks), pool_, warm_, report, std::move(redundant)});
   }
 
   /// Compares the errors at each fold with those of the other points' mean.

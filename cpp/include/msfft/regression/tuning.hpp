@@ -71,6 +71,8 @@ inline constexpr double most_excess = 3;
 inline constexpr size_t few_cells = 12;
 /// Rows are near copies within this share of the spacing of evenly spread ones.
 inline constexpr double near_copy = 0.03;
+/// Their values agree if they differ by under this share of the variance.
+inline constexpr double agreement = 1e-4;
 /// Rows that differ in one column are a group if that accounts for under this share of the
 /// variance, and there are enough such groups, of a small mean size.
 inline constexpr double idle_share = 0.1;

@@ -35,7 +35,7 @@ class SmoothModel final : public Model {
 
   /// A table's fine structure may show only to many of its rows, so a long one is tuned anew.
   ModelFit fit_all() override {
-    const std::vector<size_t> rows = first_rows(context_.data.size());
+    const std::vector<size_t> rows = context_.rows_but();
     const bool given = context_.problem.samples.are_given();
     const size_t most = most_to_tune_on(given);
     if (given && most_to_tune_on(false) < rows.size()) parameters_.clear();

@@ -28,7 +28,7 @@ class SparseModel final : public Model {
       return context_.report(as_real(regression_->system().columns()),
                              unit_ * regression_->error());
     };
-    unfitted_ = rows_without(rows, context_.data.size());
+    unfitted_ = context_.rows_but(rows);
     return grow(rows, key_of(rows), rivals_ && !problem_.tests && rows.size() > tuning::few_points);
   }
 
