@@ -84,6 +84,12 @@ def test_a_thin_design_meets_no_goal_and_its_errors_cover_the_truth(design):
     assert -1 < result.r2 < 0.9
 
 
+def test_a_few_groups_do_not_hide_a_thin_design():
+    x = THIN["duplicated"](np.random.default_rng(0).random((100, 4)))
+    result = msfft.fit(x, curved(x), inputs=unit(4), r2=0.99, groups=np.arange(100) % 3, rng=0)
+    assert result.status == "budget"
+
+
 def test_the_same_goal_is_met_on_a_fair_design():
     x = np.random.default_rng(0).random((100, 4))
     result = msfft.fit(x, curved(x), inputs=unit(4), r2=0.99, rng=0)

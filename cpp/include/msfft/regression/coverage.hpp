@@ -21,7 +21,7 @@ namespace msfft::detail {
 
 class Coverage {
  public:
-  /// No two of the rows are near copies.
+  /// The rows should be as independent of each other as the tests are of the fitted points.
   Coverage(const Dataset& data, const std::vector<size_t>& rows, const Domain& domain)
       : domain_(domain),
         size_(std::min(0.5, 2 / as_real(data.dim))),

@@ -52,8 +52,11 @@ class TestedFit {
     std::vector<size_t> redundant;
     Groups groups = groups_of(column_, problem_, redundant, pool_);
     Folds folds = folds_of(column_, groups, problem_);
-    const std::vector<size_t> distinct = groups.representatives();
+    std::vector<size_t> distinct = groups.representatives();
     independent_ = as_real(distinct.size()) / summary_.points;
+    // One row of each of a few groups would be too few to show what the design misses.
+    if (!options_.groups.empty() && distinct.size() < tuning::few_points)
+      distinct = rows_without(redundant, data_.size());
     if (given() || (column_.failed > 0 && domain_.has_inputs()))
       openness_.uncovered = Coverage(data_, distinct, domain_).open_shares(pool_);
     choose_basis(folds.front(), std::move(redundant));
@@ -162,13 +165,14 @@ class TestedFit {
   void measure_variance() {
     const bool enough = as_real(column_.scattered.size()) >= standard::held_out;
     const std::vector<size_t> rows = enough ? column_.scattered : first_rows(data_.size());
+    double weight = 0;
     for (const size_t i : rows) {
-      weight_ += data_.shares[i];
+      weight += data_.shares[i];
       mean_ += (data_.values[i] - units_.centre) * data_.shares[i];
     }
-    mean_ = units_.centre + mean_ / weight_;
+    mean_ = units_.centre + mean_ / weight;
     for (const size_t i : rows) {
-      variance_ += (power_of(data_.values[i] - mean_) + within(i)) * (data_.shares[i] / weight_);
+      variance_ += (power_of(data_.values[i] - mean_) + within(i)) * (data_.shares[i] / weight);
     }
   }
 
@@ -317,12 +321,10 @@ class TestedFit {
   Openness openness_;
 
   double independent_ = 1;  // the groups, for each point
-  double weight_ = 0;       // the sum of the points' shares
   Complex mean_;
   double variance_ = 0;
-
   FitSummary summary_;
-  HeldOutError of_means_;       // the same without the scatter of each point's copies
+  HeldOutError of_means_;       // the tested error, without the scatter of each point's copies
   HeldOutError mean_only_;      // what the mean alone would have left at the same tests
   std::vector<Complex> leads_;  // by how much each test's squared error is under the mean's
   std::vector<Complex> predictions_;
