@@ -159,13 +159,14 @@ class Ensemble {
     return mean_square(member.errors, member.errors.size()) <= square(rounding);
   }
 
-  /// The tested error, and what lies beyond the points. Given points are where a fit will mostly be
-  /// used, so there that counts only up to a limit.
+  /// The tested error, and what lies beyond the points. A fit to given points will mostly be used
+  /// near them, so what lies off their design counts only up to a limit. Tails count in full.
   [[nodiscard]] double score(const Member& member, size_t count) const {
     const double tested = mean_square(member.errors, count);
     const double excess =
         member.excess / square(context_.units.scale) / std::max(1.0, as_real(member.errors.size()));
-    const double sum = tested + std::min(excess, given() ? tuning::most_excess * tested : infinity);
+    const bool limited = given() && !has_tails(context_.unseen);
+    const double sum = tested + std::min(excess, limited ? tuning::most_excess * tested : infinity);
     return std::isfinite(sum) ? sum + 1e-100 : 1e100;
   }
 

@@ -45,7 +45,6 @@ class SparseChoice {
     for (size_t j = 0; j < families_.size(); ++j) {
       if (families_[j].size() > 1) open.push_back(j);
     }
-
     spare_the_outermost(open);
     attempt(best_);
     for (const auto kind : {is_plain, is_logarithmic, is_bounded})
@@ -90,8 +89,9 @@ class SparseChoice {
     const Basis basis(band_, options_.max_order, units.outputs == 1, axes_of(families_, picks));
     SparseRegression fit(basis, data_, units, pool_);
     fit.add_rows(rows_);
-    fit.start_from_low_degrees(tuning::first_terms(rows_.size()));
-    grow_tamely(fit, tuning::choice_effort, {}, unseen_of(families_, picks));
+    const Unseen unseen = unseen_of(families_, picks);
+    start_tamely(fit, tuning::first_terms(rows_.size()), unseen);
+    grow_tamely(fit, tuning::choice_effort, {}, unseen);
     double error = fit.wide_error();
     const std::vector<Complex> misses = errors_at(fit.modes(), basis.axes(), data_, outer_, pool_);
     for (size_t k = 0; k < outer_.size(); ++k)

@@ -62,8 +62,7 @@ struct ModelFit {
   double misfit = 0;  ///< At the points that it was fitted to.
   double worst = 0;   ///< The largest squared error at one of those, times the point's share.
   double error = 0;   ///< At a fresh point like those.
-  /// What the error over the whole domain exceeds that by, where no prior holds the coefficients
-  /// that the points leave open.
+  /// What the error over the whole domain exceeds that by, in the tails or off a thin design.
   double excess = 0;
   double rounding = 0;  ///< An amplitude: anything smaller is rounding error.
   bool exact = false;

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <map>
+#include <optional>
 #include <unordered_map>
 #include <utility>
 #include <vector>
@@ -118,14 +119,15 @@ inline bool has_tails(const Unseen& unseen) {
   return std::any_of(unseen.begin(), unseen.end(), [](const auto& own) { return !own.empty(); });
 }
 
-/// The power beyond all points, of the modes that lie mostly there.
+/// The power beyond all points, of the modes that lie mostly there: on any axis, or on this one.
 /// Such modes bend a fit where the points are, and nothing says that f follows them outside.
-inline double extrapolated_power(const std::vector<FittedMode>& modes, const Unseen& unseen) {
+inline double extrapolated_power(const std::vector<FittedMode>& modes, const Unseen& unseen,
+                                 std::optional<size_t> axis = std::nullopt) {
   double sum = 0;
   for (const FittedMode& mode : modes) {
     double seen = 1;
     for (size_t j = 0; j < unseen.size(); ++j) {
-      if (!unseen[j].empty())
+      if (!unseen[j].empty() && axis.value_or(j) == j)
         seen *= std::max(0.0, 1 - unseen[j][static_cast<size_t>(mode.frequency[j])]);
     }
     sum += seen < 0.5 ? (1 - seen) * power_of(mode.coefficient) : 0;

@@ -83,6 +83,8 @@ class SmoothModel final : public Model {
     fit.misfit = centres < rows.size() ? 0 : unit * process->misfit;
     fit.worst = unit * process->worst;
     fit.error = unit * process->error;
+    // Beyond the points the posterior falls back to the mean, which f need not do.
+    fit.excess = extrapolated_power(fit.modes, context_.unseen);
     return fit;
   }
 

@@ -44,7 +44,7 @@ class SparseModel final : public Model {
     std::vector<MultiIndex>& stored = context_.warm.terms[key];
     std::vector<MultiIndex> seeds = stored;
     if (fresh && stored.empty())
-      regression.start_from_low_degrees(tuning::first_terms(added.size()));
+      start_tamely(regression, tuning::first_terms(added.size()), context_.unseen);
     for (const std::vector<Int>& w : problem_.known)
       seeds.push_back(context_.basis.term_of(w.data()));
     const Effort effort = stored.empty() ? limited_effort() : tuning::warm_effort(limited_effort());
