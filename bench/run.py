@@ -12,6 +12,7 @@ SECTIONS = (
     "fitting",
     "simulators",
     "tables",
+    "shapley",
     "outputs",
     "rivals",
     "samples",

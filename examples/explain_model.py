@@ -5,10 +5,26 @@ Wolberg, Street and Mangasarian, which scikit-learn ships. There are 2^30 masks.
 """
 
 import numpy as np
+import shapiq
+from shapiq.game_theory import MoebiusConverter
 from sklearn.datasets import load_breast_cancer
 from sklearn.ensemble import GradientBoostingClassifier
 
 import msfft
+
+
+def interactions(result: msfft.Result, index: str, order: int) -> shapiq.InteractionValues:
+    """Return any interaction index that shapiq knows, from the Moebius coefficients."""
+    moebius = result.moebius()
+    transform = shapiq.InteractionValues(
+        moebius,
+        index="Moebius",
+        n_players=result.dim,
+        min_order=0,
+        max_order=max(map(len, moebius)),
+        baseline_value=moebius[()],
+    )
+    return MoebiusConverter(transform)(index, order)
 
 
 def main() -> tuple[msfft.Result, float]:
@@ -19,21 +35,18 @@ def main() -> tuple[msfft.Result, float]:
     def log_odds(masks: np.ndarray) -> np.ndarray:
         return model.decision_function(np.where(masks, case, usual))
 
-    features = dict.fromkeys(data.feature_names)
-    result = msfft.recover(
-        log_odds, 30, 2, inputs=features, grid=True, r2=0.999, max_samples=500, rng=0
-    )
+    result = msfft.explain(log_odds, data.feature_names, max_samples=500, rng=0)
 
-    values = result.shapley()
+    values, errors = result.shapley(return_stderr=True)
     change = float(np.diff(log_odds(np.array([[0] * 30, [1] * 30])))[0])
-    print(result, f"The log odds differ from the mean case's by {change:.3f}.", sep="\n")
+    print(f"The log odds differ from the mean case's by {change:.3f}.")
     print(f"The Shapley values add up to {values.sum():.3f}. The largest are:")
     for j in np.argsort(-abs(values))[:6]:
-        print(f"{values[j]:8.3f}  {result.names[j]}")
-    print("The strongest interactions, as shares of the variance:")
-    joint = [(axes, share) for axes, share in result.sobol().subsets.items() if len(axes) > 1]
-    for axes, share in joint[:3]:
-        print(f"{share:8.3f}  {' with '.join(result.names[j] for j in axes)}")
+        print(f"{values[j]:8.3f} +- {errors[j]:.3f}  {result.names[j]}")
+    print("The strongest pairs, by the Shapley interaction index:")
+    pairs = interactions(result, "k-SII", 2).get_n_order(2).dict_values
+    for pair in sorted(pairs, key=lambda pair: -abs(pairs[pair]))[:3]:
+        print(f"{pairs[pair]:8.3f}  {' with '.join(result.names[j] for j in pair)}")
     return result, change
 
 

@@ -59,6 +59,8 @@ std::optional<msfft::Input> to_input(const py::handle& entry) {
     input.sample = to_vector<double>(sample);
     input.ordered = entry.attr("labels").is_none();
   }
+  if (const py::object weights = entry.attr("weights"); !weights.is_none())
+    input.weights = to_vector<double>(weights);
   if (entry.attr("distribution").is_none()) return input;
   input.quantiles = [entry](const std::vector<double>& shares) {
     const WithGil gil;

@@ -74,16 +74,16 @@ inline py::dict to_dict(msfft::Result result) {
   const size_t size = result.size();
   const size_t tests = result.held_out.size() / 2;
   const py::dict polynomials = to_fields(result);
-  py::dict fields("frequencies"_a = adopt(std::move(result.frequencies), {size, result.dim}),
-                  "coefficients"_a = adopt(std::move(result.coefficients), {size}),
-                  "stderr"_a = adopt(std::move(result.standard_errors), {size}),
-                  "nfev"_a = result.nfev, "rounds"_a = result.rounds,
-                  "status"_a = msfft::to_string(result.status), "message"_a = result.message,
-                  "residual"_a = result.residual, "noise"_a = result.noise,
-                  "detection_limit"_a = result.detection_limit, "real"_a = result.real,
-                  "dense"_a = result.dense, "nfailed"_a = result.nfailed, "r2"_a = result.r2,
-                  "undetermined"_a = result.undetermined,
-                  "held_out"_a = adopt(std::move(result.held_out), {tests, 2}));
+  py::dict fields(
+      "frequencies"_a = adopt(std::move(result.frequencies), {size, result.dim}),
+      "coefficients"_a = adopt(std::move(result.coefficients), {size}),
+      "stderr"_a = adopt(std::move(result.standard_errors), {size}), "nfev"_a = result.nfev,
+      "rounds"_a = result.rounds, "status"_a = msfft::to_string(result.status),
+      "message"_a = result.message, "residual"_a = result.residual, "noise"_a = result.noise,
+      "detection_limit"_a = result.detection_limit, "real"_a = result.real,
+      "dense"_a = result.dense, "nfailed"_a = result.nfailed, "r2"_a = result.r2,
+      "undetermined"_a = result.undetermined, "held_out_rows"_a = to_array(result.held_out_rows),
+      "held_out"_a = adopt(std::move(result.held_out), {tests, 2}));
   fields.attr("update")(polynomials);
   return fields;
 }

@@ -5,24 +5,29 @@ from pathlib import Path
 from . import testing
 from ._arguments import PaperMethod
 from ._checkpoint import load_samples
+from ._explain import explain
 from ._fit import fit
+from ._levels import Levels
 from ._native import core as _core
 from ._native import simd
 from ._recover import recover, recover_array
 from ._result import RecoveryWarning, Result
 from ._results import Results, load
+from ._sample import sample
 from ._sobol import SobolIndices
 from ._tones import Tones, find_tones
 
 __version__: str = _core.version
 
 __all__ = [
+    "Levels",
     "PaperMethod",
     "RecoveryWarning",
     "Result",
     "Results",
     "SobolIndices",
     "Tones",
+    "explain",
     "find_tones",
     "fit",
     "get_cmake_dir",
@@ -31,6 +36,7 @@ __all__ = [
     "load_samples",
     "recover",
     "recover_array",
+    "sample",
     "simd",
     "testing",
 ]

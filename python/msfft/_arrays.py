@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._arguments import integer, wrong_type
+from ._tables import with_masks
 
 # The entries of one read where a file has no chunks, and the bytes of one where they are huge.
 _PLAIN_ENTRIES = 2**13
@@ -90,7 +91,7 @@ class Array:
         self.values: Any
         self.mask: NDArray[np.bool_] | None
         try:
-            self.values, self.mask = (a, None) if self.lazy else _unmasked(a)
+            self.values, self.mask = (a, None) if self.lazy else _unmasked(with_masks(a))
         except ValueError:
             raise wrong_type("a", a, "an array, or lists of one length") from None
         self.shape = tuple(int(n) for n in self.values.shape)

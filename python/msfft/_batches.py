@@ -8,6 +8,8 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Protocol, TypeAlias
 
+import numpy as np
+
 from ._native import core
 from ._oracle import Oracle, Values, take_paid
 
@@ -34,19 +36,27 @@ class Pace:
     def __init__(self) -> None:
         self.points = 1
         self.seconds_per_point = math.inf
+        self._done = 0
+        self._recent = np.zeros(2)  # seconds and points, of which older batches count for less
+        self._single = 0.0  # the longest that one point has taken
+        self._shared = 2  # the points that may take hardly longer, if it is the call that is slow
 
-    def observe(self, points: int, seconds: float) -> None:
-        """Take note of a finished batch."""
-        seconds = max(seconds, 1e-9)
-        overhead_bound = seconds / points < 0.6 * self.seconds_per_point
-        self.seconds_per_point = seconds / points
-        fitting = int(self._SECONDS / self.seconds_per_point)
-        if fitting > points:
-            self.points = max(self.points, min(fitting, 16 * points))
-        elif overhead_bound and points >= self.points:
-            self.points = 2 * points  # the call costs the time, not its points
-        elif points >= self.points:
-            self.points = max(1, fitting, points // 2)
+    def observe(self, values: Values, seconds: float) -> None:
+        """Take note of a finished batch. Runs that failed may have done so at once."""
+        count, points = len(values), int(np.isfinite(values).reshape(len(values), -1).all(1).sum())
+        self._done += count
+        self._recent = self._recent / (1.5 if points else 1) + (max(seconds, 1e-9), points)
+        if not self._recent[1]:
+            return
+        self.seconds_per_point = self._recent[0] / self._recent[1]
+        if count == 1:
+            self._single = max(self._single, seconds)
+        elif seconds > 1.5 * self._single * points / count:
+            self._shared = min(self._shared, count // 2)
+        elif count >= self._shared:
+            self._shared *= 2
+        fitting = max(self._shared, int(self._SECONDS / self.seconds_per_point))
+        self.points = min(fitting, self._done + 1)  # a few quick runs say little of the next ones
 
 
 def take(spans: deque[Span], points: int, unit: int) -> Span:
@@ -89,5 +99,5 @@ class SerialRunner:
                 deliver(begin, take_paid(error), values, finished)
                 raise
             if self._pace:
-                self._pace.observe(end - begin, time.perf_counter() - start)
+                self._pace.observe(values[begin:end], time.perf_counter() - start)
             finished(begin, end)

@@ -12,6 +12,7 @@ import hashlib
 import itertools
 import json
 import logging
+import reprlib
 import sqlite3
 import threading
 import zlib
@@ -26,11 +27,14 @@ from numpy.typing import NDArray
 
 from ._arguments import PathLike, file_path
 from ._batches import Span
+from ._inputs import labels_of
 from ._native import core
 from ._oracle import Values
 
 _APPLICATION_ID = b"msff"
-_VERSION = 2
+_VERSION = 3
+# A call that is cut short within so many evaluations leaves their number in the file.
+_SHORT_CALL = 60
 _COLUMNS = {
     "grid": "<i8",
     "generators": "<i8",
@@ -99,12 +103,22 @@ def _problem_of(settings: dict[str, Any]) -> dict[str, Any]:
         "grid": settings["grid"],
         "inputs": [entry and entry.signature() for entry in settings["inputs"]],
         "outputs": settings["outputs"],
+        "names": list(settings["names"]),
+        "levels": [list(labels) for labels in labels_of(settings["inputs"])],
     }
 
 
 def _same_input(a: list[float] | None, b: list[float] | None) -> bool:
     """Another release of a library may round its quantiles differently."""
-    return a == b or bool(a and b and np.ptp([a, b], axis=0).max() < 1e-7 * np.ptp(a))
+    alike = a and b and len(a) == len(b)
+    return a == b or bool(alike and np.ptp(np.array([a, b]), axis=0).max() < 1e-7 * np.ptp(a or 0))
+
+
+def _described(signature: list[float] | None) -> str:
+    if signature is None:
+        return "None"
+    kind = "quantiles" if len(signature) == 7 else f"levels of mean {signature[1]:.8g},"
+    return f"{kind} from {signature[0]:.8g} to {signature[-1]:.8g}"
 
 
 class Checkpoint:
@@ -121,7 +135,8 @@ class Checkpoint:
         self._omit = settings is None or settings["omit"]
         self._asked: Counter[str] = Counter()  # how often the engine has asked for each design
         self._current: tuple[list[Any], int] = [], 0  # the design being sampled, and its offset
-        self._rebanded = False  # the file does not yet know the problem's new bandwidth
+        self._changed = False  # the file does not yet hold the problem as it is now
+        self._evaluations = 0  # of this call
         with _open_paths_lock:
             if self.path in _open_paths:
                 raise self._in_use()
@@ -180,6 +195,36 @@ class Checkpoint:
                 known[place] = True
         return values, known
 
+    def answered(self, digest: str, offset: int, count: int) -> NDArray[np.bool_]:
+        """Return which points of a request need no evaluation."""
+        values, known = self.values(digest, offset, count)
+        return known if self._omit else np.asarray(np.isfinite(values).reshape(count, -1).all(1))
+
+    def count(self) -> int:
+        """Return the number of stored samples."""
+        return sum(int(self.values(*request["stored"])[1].sum()) for request in self.requests())
+
+    def samples(self) -> tuple[NDArray[Any], Values]:
+        """Return all stored points and their values."""
+        dim, period, count = self.problem["dim"], np.array(self.problem["period"]), self.count()
+        if 8 * count * dim > core.physical_memory() / 2:
+            raise MemoryError(
+                f"checkpoint={str(self.path)!r} holds {count} points of dim={dim}, too many for "
+                "memory; read its batches one at a time, as docs/formats.md shows"
+            )
+        whole = self.problem["grid"] and not self.problem["inputs"]
+        x = np.empty((count, dim), np.int64 if whole else np.float64)
+        y, filled = np.empty((count, *self.each), np.complex128), 0
+        for request in self.requests():
+            design, (values, known) = (
+                core.Design(request["design"]),
+                self.values(*request["stored"]),
+            )
+            for begin, end in _spans(known):
+                place = slice(filled, filled := filled + end - begin)
+                x[place], y[place] = design.points(begin, end, period), values[begin:end]
+        return x, y
+
     def restore(self, design: core.Design, values: Values, unit: int) -> list[Span]:
         """Fill in a design's stored values, and return the missing spans, in whole units.
 
@@ -211,9 +256,31 @@ class Checkpoint:
                 "ON CONFLICT (digest, first) DO UPDATE SET samples = ?3, crc = ?4",
                 (*key, samples, _crc(*key, samples)),
             )
-            if self._rebanded:
+            self._count(len(values))
+            if self._changed:
                 self._write_problem()
-        self._rebanded = False
+
+    def note_checks(self, count: int) -> None:
+        """Commit that this call has got through so many more spot checks."""
+        self._count(count)
+        self._commit_problem()
+
+    def finish(self) -> None:
+        """Commit that this call was not cut short."""
+        self._count(_SHORT_CALL)
+        self._commit_problem()
+
+    def _count(self, evaluations: int) -> None:
+        self._evaluations += evaluations
+        self._changed |= self.problem.pop("cut_short_after", None) is not None
+        if self._evaluations < _SHORT_CALL:
+            self.problem["cut_short_after"], self._changed = self._evaluations, True
+
+    def _commit_problem(self) -> None:
+        if self._changed:
+            with self._translated(), self._db:
+                self._db.execute("BEGIN")
+                self._write_problem()
 
     def _open(self, settings: dict[str, Any] | None) -> None:
         if self.path.exists() or settings is None:
@@ -242,13 +309,15 @@ class Checkpoint:
                     raise self._refusal("is empty")
                 self.problem = _problem_of(settings) | {"seed": settings["seed"], "stages": []}
                 version = 2 if settings["inputs"] or settings["outputs"] else 1
+                if any(entry and entry.weights is not None for entry in settings["inputs"]):
+                    version = 3
                 self._columns = _columns(version)
                 for statement in _schema(version):
                     self._db.execute(statement)
                 self._write_problem()
 
     def _write_problem(self) -> None:
-        text = json.dumps(self.problem)
+        text, self._changed = json.dumps(self.problem), False
         self._db.execute("DELETE FROM problem")
         self._db.execute("INSERT INTO problem VALUES (?, ?)", (text, zlib.crc32(text.encode())))
 
@@ -269,7 +338,7 @@ class Checkpoint:
         if not intact:
             raise self._refusal("is damaged: a checksum does not match")
         self._columns = _columns(version)
-        return {"inputs": [], "outputs": None} | dict(json.loads(text))
+        return {"inputs": [], "outputs": None, "names": [], "levels": []} | dict(json.loads(text))
 
     def _take_up(self, wanted: dict[str, Any]) -> None:
         """Off a grid the points do not depend on the bandwidth, so that may change."""
@@ -288,14 +357,20 @@ class Checkpoint:
                 raise self._refusal(f"was written for {name}={was}, not {name}={now}")
         for j, (old, new) in enumerate(itertools.zip_longest(stored["inputs"], wanted["inputs"])):
             if not _same_input(old, new):
-                was, now = (
-                    f"quantiles from {q[0]:.8g} to {q[-1]:.8g}" if q else "None" for q in (old, new)
-                )
+                was, now = map(_described, (old, new))
                 raise self._refusal(f"was written for other inputs: on axis {j} {was}, not {now}")
+        for j, (old, new) in enumerate(zip(stored["levels"], wanted["levels"], strict=False)):
+            if old != new:
+                was, now = map(reprlib.repr, (old, new))
+                raise self._refusal(f"was written for other levels: on axis {j} {was}, not {now}")
+        # An axis may get a new name, but not that of another.
+        for j, (old, new) in enumerate(zip(stored["names"], wanted["names"], strict=False)):
+            if old != new and (new in stored["names"] or old in wanted["names"]):
+                raise self._refusal(f"was written with {old!r} on axis {j}, not {new!r}")
         if stored["bandwidth"] != wanted["bandwidth"]:
             band = {"bandwidth": stored["bandwidth"], "requests": len(self.requests())}
             self.problem |= wanted | {"bands": [*stored.get("bands", []), band]}
-            self._rebanded = True
+            self._changed = True
 
     def _refusal(self, reason: str) -> ValueError:
         return ValueError(
@@ -353,19 +428,5 @@ def load_samples(checkpoint: PathLike) -> tuple[NDArray[Any], NDArray[Any]]:
         If the points would not fit.
     """
     with closing(Checkpoint(file_path("checkpoint", checkpoint))) as store:
-        dim, period = store.problem["dim"], np.array(store.problem["period"])
-        requests = [(r["design"], *store.values(*r["stored"])) for r in store.requests()]
-    count = sum(int(known.sum()) for _, _, known in requests)
-    if 8 * count * dim > core.physical_memory() / 2:
-        raise MemoryError(
-            f"checkpoint={str(checkpoint)!r} holds {count} points of dim={dim}, too many for "
-            "memory; read its batches one at a time, as docs/formats.md shows"
-        )
-    whole = store.problem["grid"] and not store.problem["inputs"]
-    x = np.empty((count, dim), np.int64 if whole else np.float64)
-    y, filled = np.empty((count, *store.each), np.complex128), 0
-    for arrays, values, known in requests:
-        for begin, end in _spans(known):
-            place = slice(filled, filled := filled + end - begin)
-            x[place], y[place] = core.Design(arrays).points(begin, end, period), values[begin:end]
+        x, y = store.samples()
     return x, y if y.imag.any() else y.real.copy()

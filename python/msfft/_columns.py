@@ -1,30 +1,22 @@
-"""Turns the columns of a table into inputs, each distributed as its values are."""
+"""Turns the columns of a table into points, and into inputs that are distributed as they are."""
 
 from __future__ import annotations
 
-import numbers
 import reprlib
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._inputs import Input
-from ._tables import Column, as_numbers, is_missing
-
-Label: TypeAlias = str | bool | int | float
-
-_MOST_LEVELS = 1024
+from ._levels import MOST_LABELS, Label, as_label, is_number
+from ._tables import Column, as_numbers, as_rows, columns_of, is_missing
 
 
 def _label(entry: Any) -> Label | None:
-    """Return what a file can hold of an entry, or None if it is missing."""
-    if is_missing(entry):
-        return None
-    plain = entry.item() if isinstance(entry, np.number | np.bool_ | np.str_) else entry
-    return plain if type(plain) in (str, bool, int, float) else str(entry)
+    return None if is_missing(entry) else as_label(entry)
 
 
 def _has_levels(column: Column) -> bool:
@@ -41,9 +33,9 @@ def _has_levels(column: Column) -> bool:
 def _levels(name: str, column: Column) -> tuple[Label, ...]:
     """Return the labels, the commonest first."""
     counts = Counter(label for label in map(_label, column.values.tolist()) if label is not None)
-    if len(counts) > _MOST_LEVELS or len(counts) > max(10, 0.8 * counts.total()):
+    if len(counts) > MOST_LABELS or len(counts) > max(10, 0.8 * counts.total()):
         raise ValueError(
-            f"{name} must repeat its labels, and have at most {_MOST_LEVELS}, got {len(counts)} "
+            f"{name} must repeat its labels, and have at most {MOST_LABELS}, got {len(counts)} "
             f"labels such as {next(iter(counts))!r} in {counts.total()} rows; drop it, convert it "
             "to numbers, or pass it as groups"
         )
@@ -59,28 +51,56 @@ def _encoded(name: str, column: Column, levels: Sequence[Label]) -> NDArray[np.f
                 "number, such as days, or drop it"
             )
         return np.asarray(as_numbers(name, column.values, "biuf"), np.float64)
-    places: dict[Label | None, float] = {label: k for k, label in enumerate(levels)}
-    if not any(isinstance(label, numbers.Number) for label in levels):
+    places: dict[Label | None, float] = {None: np.nan}
+    numeric = all(map(is_number, levels))
+    if not numeric:
         places |= {k: k for k in range(len(levels))}
-    places[None] = np.nan
-    try:
-        codes = [places[_label(entry)] for entry in column.values.flat]
-    except KeyError as unknown:
-        raise ValueError(
-            f"{name} must hold one of the fitted levels {reprlib.repr(levels)}, got {unknown}; "
-            "drop that row, or fit a table that has it"
-        ) from None
+    if numeric or column.values.dtype.kind != "f":  # floats are the indices that f gets
+        places |= {label: k for k, label in enumerate(levels)}
+    codes = []
+    for entry in column.values.flat:
+        label = "None" if entry is None and "None" in places else _label(entry)
+        if label not in places:
+            places[label] = _rounded_level(name, label, levels)
+        codes.append(places[label])
     return np.array(codes, np.float64).reshape(column.values.shape)
+
+
+def _rounded_level(name: str, label: Any, levels: Sequence[Label]) -> int:
+    """Return the place of the number that was rounded to this one."""
+    if isinstance(label, float) and all(isinstance(level, float) for level in levels):
+        gaps = abs(np.array(levels) - label)
+        if gaps.min() <= 1e-5 * abs(label) + min(1e-6, 1e-3 * np.ptp(levels)):
+            return int(gaps.argmin())
+    raise ValueError(
+        f"{name} must hold one of the fitted levels {reprlib.repr(levels)}, got {label!r}; drop "
+        "that row, or fit with that level"
+    )
 
 
 def _title(names: Sequence[str], j: int) -> str:
     return f"column {names[j]!r} of x" if j < len(names) else f"column {j} of x"
 
 
-def stacked(
-    columns: Sequence[Column], names: Sequence[str], levels: Sequence[Sequence[Label]] = ()
+def encoded(x: Any, names: tuple[str, ...], levels: Sequence[Sequence[Label]]) -> Any:
+    """Return a table, or rows that may hold labels, as an array; anything else as it is.
+
+    Columns are picked by `names`, if there are any. A label becomes its place in `levels`.
+    """
+    columns = columns_of(x, names)
+    if not columns and any(levels):
+        rows = as_rows(x)
+        if len(levels) == 1 and rows.shape[-1:] != (1,):
+            rows = rows[..., None]
+        if rows.shape[-1:] != (len(levels),):
+            raise ValueError(f"x must have shape (n, {len(levels)}), got shape {rows.shape}")
+        columns = [Column(rows[..., j]) for j in range(len(levels))]
+    return _stacked(columns, names, levels) if columns else x
+
+
+def _stacked(
+    columns: Sequence[Column], names: Sequence[str], levels: Sequence[Sequence[Label]]
 ) -> NDArray[np.float64]:
-    """Return the points that have these coordinates, with labels as their places in `levels`."""
     coordinates = [
         _encoded(_title(names, j), column, levels[j] if j < len(levels) else ())
         for j, column in enumerate(columns)
@@ -107,7 +127,7 @@ def read(
             )
         sample = values[usable]
         points.append(values)
-        entries.append(Input(name, sample.min(), sample.max(), None, sample, levels or None))
+        entries.append(Input(sample.min(), sample.max(), None, sample, levels or None))
     return np.column_stack(points), entries
 
 

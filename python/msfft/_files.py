@@ -29,6 +29,7 @@ _VERSION = 3
 # Earlier versions cannot hold these. A file without them is written in version 2.
 _BASES_SINCE_3 = {"levels", "column polynomial", "log column polynomial"}
 # Each member's dtype and shape: "s" is the number of modes, "d" the dimension, "p" that or zero,
+# "e" the same,
 # "k" the highest degree and "m" the number of tests.
 _MEMBERS: dict[str, tuple[type, str]] = {
     "frequencies": (np.int64, "sd"),
@@ -60,6 +61,7 @@ _SINCE_3: dict[str, tuple[type, str]] = {
     "levels": (np.str_, "d"),
     "undetermined": (np.float64, ""),
 }
+_OPTIONAL: dict[str, tuple[type, str]] = {"shapley_stderr": (np.float64, "e")}
 _BASES = {"fourier", "legendre", *_BASES_SINCE_3} | {
     f"{of}polynomial" for of in ("", "log ", "arctan ", "arctan log ")
 }
@@ -83,7 +85,7 @@ def write(results: Sequence[Any], path: Any, *, several: bool) -> None:
         "outputs": several * len(results),
     }
     for k, result in enumerate(results):
-        for name, (dtype, _) in (_MEMBERS | _SINCE_2 | _SINCE_3).items():
+        for name, (dtype, _) in (_MEMBERS | _SINCE_2 | _SINCE_3 | _OPTIONAL).items():
             value = getattr(result, name)
             if name == "levels":
                 value = [json.dumps(labels) for labels in value]
@@ -177,14 +179,18 @@ def _read(archive: zipfile.ZipFile) -> tuple[list[dict[str, Any]], bool]:
     prefixes = [f"{k}/" for k in range(outputs)] or [""]
     recent = version > 2 or f"{prefixes[0]}levels.npy" in archive.NameToInfo
     members = _MEMBERS | _SINCE_2 | (_SINCE_3 if recent else {})
+    members |= {
+        n: kind for n, kind in _OPTIONAL.items() if f"{prefixes[0]}{n}.npy" in archive.NameToInfo
+    }
     return [_fields(archive, prefix, members) for prefix in prefixes], outputs > 0
 
 
-def _are_labels(labels: Any, basis: str, count: int) -> bool:
+def _are_labels(labels: Any, basis: str, top: int, bandwidth: int) -> bool:
     return (
         isinstance(labels, list)
         and all(isinstance(label, str | int | float) for label in labels)
-        and len(set(labels)) == len(labels) == (count if basis == "levels" else 0)
+        and len(set(labels)) == len(labels)
+        and (top < len(labels) <= bandwidth if basis == "levels" else not labels)
     )
 
 
@@ -216,6 +222,7 @@ def _fields(
         "status": fields["status"] in get_args(Status),
         "bandwidth": lengths["d"] > 0 and (fields["bandwidth"] > 0).all(),
         "period": (fields["period"] > 0).all(),
+        "shapley_stderr": lengths.get("e", 0) in (0, lengths["d"]),
         "coefficients": np.isfinite(fields["coefficients"]).all(),
         "basis": set(basis) <= _BASES and lengths.get("p", 0) == polynomial.any() * lengths["d"],
         "frequencies": ((abs(w) <= fields["bandwidth"] // 2) | polynomial).all()
@@ -223,7 +230,9 @@ def _fields(
     }
     if "levels" in fields:
         levels = [json.loads(labels) for labels in fields["levels"]]
-        sound["levels"] = all(map(_are_labels, levels, basis, fields["bandwidth"]))
+        sound["levels"] = all(
+            map(_are_labels, levels, basis, w.max(axis=0, initial=0), fields["bandwidth"])
+        )
         sound["undetermined"] = 0 <= fields["undetermined"] <= 1
         fields["levels"] = tuple(map(tuple, levels)) if sound["levels"] else ()
     if polynomial.any():

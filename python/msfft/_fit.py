@@ -14,7 +14,7 @@ from ._arguments import Seed
 from ._inputs import Input, Inputs
 from ._native import core
 from ._progress import Reporter
-from ._tables import Column, as_numbers, as_rows, column_names, columns_of
+from ._tables import Column, as_numbers, as_rows, by_name, column_names, columns_of
 
 
 def fit(
@@ -48,8 +48,8 @@ def fit(
     ----------
     x : array_like, shape (n, dim)
         The points: an array, a list of rows, a dict of columns, or a table of pandas, polars or
-        pyarrow. Shape ``(n,)`` is one variable. Columns that bear the names of `inputs` are
-        taken by name.
+        pyarrow. Shape ``(n,)`` is one variable. If both the columns and `inputs` have names, they
+        are matched by name.
     y : array_like, shape (n,) or (n, k)
         Their real or complex values, for one output or for k.
     bandwidth : int or sequence of int
@@ -78,7 +78,8 @@ def fit(
     progress : bool
         Show the modes and the error as they change.
     inputs : sequence or dict, optional
-        The range or the distribution of each variable, as for `recover`.
+        The range, the distribution or the levels of each variable, as for `recover`. `sample`
+        gives points for them.
     groups : array_like, shape (n,), optional
         A label for each row. Rows with one label are held out together, so the error is that for a
         new label. Rows that nearly repeat each other are held out together in any case.
@@ -109,16 +110,19 @@ def fit(
     >>> result.status, len(result), round(result.mean, 9)
     ('fitted', 4, 0.75)
     """
-    names = column_names(inputs) or column_names(x)
     omit = _arguments.omits(nan_policy)
     entries: Sequence[Input | None]
+    entries, names = _inputs.read(inputs, None)
+    if isinstance(x, list | tuple) or getattr(x, "ndim", 1) > 1:  # a Series alone is one variable
+        x = by_name(x)
+    names = names or column_names(x)
     if bandwidth is None and inputs is None and not _is_periodic(period, grid):
         points, entries = _columns.read(_table(x), names, omit=omit)
-        bandwidth = [len(entry.labels) if entry and entry.labels else None for entry in entries]
     else:
-        points = _points(x, names)
-        entries, keys = _inputs.read(inputs, _arguments.dimension(points.size // len(points)))
-        names = keys or names
+        points = as_numbers("x", _columns.encoded(x, names, _inputs.labels_of(entries)), "biuf")
+        _check_shape(points.shape)
+        dim = _arguments.dimension(points.size // len(points))
+        _inputs.check_count(inputs, len(entries) or dim, dim)
     values = as_numbers("y", y)
     if values.shape[:1] != (len(points),) or values.ndim > 2 or not values.size:
         turned = "; transpose x" if points.shape[1:] == values.shape[:1] else ""
@@ -174,14 +178,6 @@ def _table(x: Any) -> list[Column]:
     if rows.ndim == 1:
         return columns_of({"x": x}) or []
     return [Column(column) for column in rows.T]
-
-
-def _points(x: Any, names: tuple[str, ...]) -> NDArray[Any]:
-    if columns := columns_of(x, names):
-        x = _columns.stacked(columns, names)
-    points = as_numbers("x", x, "biuf")
-    _check_shape(points.shape)
-    return points
 
 
 def _without_gaps(points: NDArray[Any], values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:

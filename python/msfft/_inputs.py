@@ -1,11 +1,9 @@
-"""Reads the argument `inputs`: for each axis a range, a distribution or None."""
+"""Reads the argument `inputs`: for each axis a range, a distribution, levels, a number or None."""
 
 from __future__ import annotations
 
 import math
 import reprlib
-import sys
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -13,136 +11,162 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _arguments
+from . import _arguments, _distributions, _joint
+from ._distributions import Quantile
+from ._levels import Label, Levels, as_label, is_number, is_sequence
 from ._native import core
 
-Inputs: TypeAlias = Sequence[Any] | Mapping[str, Any] | NDArray[Any]
+# A list or a dict with an entry for each axis, or another library's object for them all.
+Inputs: TypeAlias = Any
 
-_QUANTILE_METHODS = ("ppf", "icdf", "inv_cdf")
-_WANTED = "(low, high), a distribution with cdf and ppf (or icdf), or None for a periodic axis"
+_WANTED = (
+    "(low, high), a distribution with ppf or icdf, msfft.Levels or a list of values, a fixed "
+    "number, or None for a periodic axis"
+)
 
 
 @dataclass(frozen=True)
 class Input:
     """An axis that is not periodic. Without a distribution or a sample it is uniform."""
 
-    label: str
     low: float
     high: float
-    distribution: Any = None
-    sample: NDArray[np.float64] | None = None
-    labels: tuple[Any, ...] | None = None  # of unordered levels, which the sample numbers
+    distribution: Quantile | None = None
+    sample: NDArray[np.float64] | None = None  # a table's column, or with weights the rising levels
+    labels: tuple[Label, ...] | None = None  # of unordered levels, which the sample numbers
+    weights: NDArray[np.float64] | None = None
 
     def quantiles(self, shares: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the quantile of each of these probabilities."""
-        if self.distribution is None:
+        if self.distribution is not None:
+            return self.distribution(shares)
+        if self.sample is None or self.weights is None:
             return self.low + shares * (self.high - self.low)
-        method = next(filter(callable, _methods(self.distribution)))
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # of far tails
-            try:
-                x = np.asarray(method(shares), np.float64)
-            except (TypeError, ValueError):  # it may take one number at a time
-                x = np.array([method(share) for share in shares.tolist()], np.float64)
-        if x.size != shares.size:
-            raise ValueError(
-                f"{self.label} must be a distribution of one variable, got one with {x.size} "
-                f"quantiles for {shares.size} probabilities; give each axis its own"
-            )
-        return x.ravel()
+        sums = np.cumsum(self.weights)
+        return np.asarray(self.sample[np.searchsorted(sums, shares * sums[-1], side="right")])
 
     def signature(self) -> list[float]:
-        """Return a few quantiles, which tell it from other inputs."""
-        return list(self.quantiles(np.array([0.001, 0.1, 0.3, 0.5, 0.7, 0.9, 0.999])).tolist())
+        """Return a few numbers that tell it from other inputs."""
+        if self.sample is None or self.weights is None:
+            shares = np.array([0.001, 0.1, 0.3, 0.5, 0.7, 0.9, 0.999])
+            return list(self.quantiles(shares).tolist())
+        ranks = np.arange(len(self.sample))
+        means = [np.average(self.sample, weights=self.weights / (1 + k * ranks)) for k in range(4)]
+        return [self.low, *map(float, means), self.high]
 
 
-def _methods(distribution: Any) -> list[Any]:
-    return [getattr(distribution, name, None) for name in _QUANTILE_METHODS]
-
-
-def _is_unfrozen(entry: Any) -> bool:
-    if isinstance(entry, type):
-        return True
-    if not hasattr(entry, "freeze"):
-        return False
-    # A histogram, or a subclass of the user's, may have no parameters to fill in.
-    stock = getattr(sys.modules.get("scipy.stats"), str(getattr(entry, "name", "")), None)
-    return stock is entry or getattr(entry, "numargs", 0) > 0
-
-
-def _end(distributed: Input, share: int) -> float:
+def _end(quantile: Quantile, share: int) -> float:
     try:
-        (end,) = distributed.quantiles(np.array([float(share)]))
-    except (ArithmeticError, ValueError):
+        (end,) = quantile(np.array([float(share)]))
+    except (ArithmeticError, RuntimeError, TypeError, ValueError):
         end = math.nan
     return (-math.inf, math.inf)[share] if math.isnan(end) else float(end)
 
 
-def _distributed(label: str, entry: Any) -> Input:
-    name = getattr(getattr(entry, "dist", entry), "name", None) or reprlib.repr(entry)
-    if _is_unfrozen(entry):
-        raise TypeError(
-            f"{label} must be a frozen distribution, got the family {name}; call it with its "
-            "parameters, as in norm(0, 1)"
-        )
-    unbounded = Input(label, -math.inf, math.inf, entry)
-    x = unbounded.quantiles(np.linspace(0.02, 0.98, 49))
-    if not np.isfinite(x).all() or (np.diff(x) < 0).any():
-        raise ValueError(
-            f"{label} must have finite quantiles that rise, got {name} with "
-            f"{reprlib.repr(x.tolist())}; check its parameters"
-        )
-    counts = hasattr(entry, "pmf") and (x == x.round()).all()
-    if counts or np.mean(np.diff(x) == 0) > 0.5:
-        raise ValueError(
-            f"{label} must be a continuous distribution, got {name}, which is discrete; for "
-            "equally likely levels pass None, with grid=True and their number as bandwidth"
-        )
-    return Input(label, _end(unbounded, 0), _end(unbounded, 1), entry)
+def _with_levels(levels: Levels) -> Input:
+    if not levels.numeric:
+        places = np.arange(len(levels.values), dtype=np.float64)
+        labels = tuple(map(as_label, levels.values))
+        return Input(0, len(places) - 1, None, places, labels, levels.weights)
+    possible = levels.weights > 0
+    values, order = np.unique(np.array(levels.values, np.float64)[possible], return_index=True)
+    return Input(values[0], values[-1], None, values, None, levels.weights[possible][order])
 
 
-def _entry(label: str, entry: Any) -> Input | None:
-    if entry is None:
-        return None
-    if any(map(callable, _methods(entry))):
-        return _distributed(label, entry)
-    if not isinstance(entry, tuple | list | np.ndarray) or np.shape(entry) != (2,):
-        raise _arguments.wrong_type(label, entry, _WANTED)
-    low, high = (_arguments.real(f"each end of {label}", end) for end in entry)
+def _listed(label: str, values: Any) -> Input:
+    try:
+        return _with_levels(Levels(values))
+    except ValueError as error:
+        raise ValueError(f"{label}: {error}") from None
+
+
+def _range(label: str, low: float, high: float) -> Input:
     if not math.isfinite(high - low):
         raise ValueError(
             f"{label} must be a finite range, got {(low, high)}; give an unbounded input a "
             "distribution"
         )
-    if low >= high:
-        advice = "swap them" if low > high else "fix a constant inside f"
-        raise ValueError(f"{label} must have low under high, got {(low, high)}; {advice}")
-    return Input(label, low, high)
+    if low > high:
+        raise ValueError(
+            f"{label} must have low under high, got {(low, high)}; swap them, or for two levels "
+            "pass msfft.Levels"
+        )
+    return Input(low, high) if low < high else _listed(label, [low])
+
+
+def _entry(label: str, entry: Any) -> Input | None:
+    if entry is None:
+        return None
+    if _distributions.is_distribution(entry):
+        entry = _distributions.read(label, entry)
+        if not isinstance(entry, Levels):
+            return Input(_end(entry, 0), _end(entry, 1), entry)
+    if isinstance(entry, Levels):
+        return _with_levels(entry)
+    if is_number(entry) or (isinstance(entry, np.ndarray) and not entry.ndim):
+        return _listed(label, np.ravel(entry))
+    if not is_sequence(entry):
+        raise _arguments.wrong_type(label, entry, _WANTED)
+    if isinstance(entry, list | tuple) and any(
+        is_sequence(part) or _distributions.is_distribution(part) for part in entry
+    ):
+        raise _arguments.wrong_type(label, entry, f"one axis: {_WANTED}")
+    ends = (
+        np.asarray(entry, object).tolist() if len(entry) == 2 and type(entry) is not range else []
+    )
+    if ends and all(is_number(end) and not isinstance(end, bool | np.bool_) for end in ends):
+        return _range(label, *map(float, ends))
+    return _listed(label, entry)
+
+
+def _keyed(inputs: Any) -> tuple[list[tuple[Any, Any]], tuple[str, ...]]:
+    if isinstance(inputs, Mapping):
+        return list(inputs.items()), tuple(map(str, inputs))
+    if isinstance(inputs, np.ndarray) and inputs.ndim > 1 and inputs.shape[1:] != (2,):
+        raise ValueError(
+            f"inputs must have shape (dim, 2) if it is an array, got shape {inputs.shape}; "
+            "transpose it, or pass a list with a sample or the levels of each axis"
+        )
+    if isinstance(inputs, tuple | list) or (isinstance(inputs, np.ndarray) and inputs.ndim):
+        return list(enumerate(inputs)), ()
+    wanted = "a list or a dict with an entry for each axis, a SALib problem or a joint distribution"
+    raise _arguments.wrong_type("inputs", inputs, wanted)
+
+
+def check_count(inputs: Any, count: int, dim: int | None) -> None:
+    """Raise unless so many entries suit this dimension."""
+    if not count or dim not in (None, count):
+        raise ValueError(
+            f"inputs must have one entry for each of the dim={dim} axes, got {count}: "
+            f"{reprlib.repr(inputs)}"
+        )
 
 
 def read(inputs: Any, dim: int | None) -> tuple[list[Input | None], tuple[str, ...]]:
     """Return the entries, and their names if they have any."""
     if inputs is None:
         return [], ()
-    if isinstance(inputs, Mapping):
-        keyed, names = list(inputs.items()), tuple(map(str, inputs))
-    elif isinstance(inputs, tuple | list) or (isinstance(inputs, np.ndarray) and inputs.ndim):
-        keyed, names = list(enumerate(inputs)), ()
-    else:
-        raise _arguments.wrong_type(
-            "inputs", inputs, "a list or a dict, with an entry for each axis"
+    keyed, names = _keyed(_joint.split(inputs))
+    check_count(inputs, len(keyed), dim)
+    entries = [_entry(f"inputs[{key!r}]", entry) for key, entry in keyed]
+    _joint.check_independent([entry for _, entry in keyed])
+    if all(is_number(entry) for _, entry in keyed):
+        raise TypeError(
+            f"inputs must have an entry that varies, got only the fixed numbers "
+            f"{reprlib.repr(inputs)}; for one range, pass [(low, high)]"
         )
-    if not keyed or dim not in (None, len(keyed)):
-        raise ValueError(
-            f"inputs must have one entry for each of the dim={dim} axes, got {len(keyed)}: "
-            f"{reprlib.repr(inputs)}"
-        )
-    return [_entry(f"inputs[{key!r}]", entry) for key, entry in keyed], names
+    return entries, names
+
+
+def labels_of(entries: Sequence[Input | None]) -> tuple[tuple[Label, ...], ...]:
+    """Return for each axis the labels of its unordered levels, if it has any."""
+    return tuple((entry and entry.labels) or () for entry in entries)
 
 
 def bandwidths(bandwidth: Any, entries: Sequence[Input | None], dim: int) -> NDArray[np.int64]:
     """Return one for each axis. Those of inputs may be left out."""
     given = _arguments.per_axis("bandwidth", bandwidth, dim, _optional_integer)
-    if given.dtype != object:
+    if given.dtype != object and not any(entries):
         return given
     for j, entry in enumerate(entries or [None] * dim):
         if given[j] is None and entry is None:
@@ -151,6 +175,8 @@ def bandwidths(bandwidth: Any, entries: Sequence[Input | None], dim: int) -> NDA
                 "the frequencies from -k to k, or with grid=True the number of values that it "
                 "takes. If it is not periodic, give its range in inputs."
             )
+        if entry and entry.labels:
+            given[j] = len(entry.labels)
     return np.array([core.default_degrees if n is None else n for n in given])
 
 

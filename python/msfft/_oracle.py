@@ -38,6 +38,27 @@ def take_paid(error: BaseException) -> Values:
     return paid
 
 
+def design_of(
+    points: NDArray[Any], grid: NDArray[np.int64], weights: NDArray[np.float64] | None = None
+) -> core.Design:
+    """Return a design with a row for each point.
+
+    With `weights` the points are those of inputs. Otherwise they are integers if `grid` holds
+    bandwidths, and else shares of the period, as floats or as uint64.
+    """
+    count, dim = points.shape
+    arrays = {"grid": grid, "generators": np.zeros(dim, int), "sizes": np.ones(1, int)}
+    arrays["base"] = np.zeros(dim, np.uint64)
+    if weights is not None:
+        arrays |= {"coordinates": points.ravel(), "weights": weights}
+        points = np.zeros((count, 0), np.uint64)
+    if points.dtype != np.uint64:
+        points = ((points / grid if len(grid) else points) * 2.0**64).astype(np.uint64)
+    rows, axes = np.nonzero(points)
+    starts = np.searchsorted(rows, np.arange(count + 1))
+    return core.Design(arrays | {"starts": starts, "axes": axes, "offsets": points[rows, axes]})
+
+
 class Oracle:
     """The user's function behind one method, `evaluate`."""
 

@@ -13,7 +13,7 @@ from ._sobol import SobolIndices
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Kind = Literal["spectrum", "interactions", "sobol", "validation"]
+Kind = Literal["spectrum", "interactions", "sobol", "validation", "shapley"]
 
 # More variables than this would make the cells too small to label.
 _MAX_VARIABLES = 24
@@ -32,7 +32,8 @@ class Modes(Protocol):
 
 def plot(result: Modes, ax: Any, kind: str | None) -> Any:
     """Draw one panel or both; see `Result.plot`."""
-    panels = dict(zip(get_args(Kind), (_spectrum, _interactions, _sobol, _validation), strict=True))
+    drawers = (_spectrum, _interactions, _sobol, _validation, _shapley)
+    panels = dict(zip(get_args(Kind), drawers, strict=True))
     if kind is not None and kind not in panels:
         raise ValueError(f"kind must be one of {list(panels)} or None, got {kind!r}")
     if kind == "validation" and not len(result.held_out):
@@ -40,6 +41,8 @@ def plot(result: Modes, ax: Any, kind: str | None) -> Any:
             "kind='validation' needs held-out values, and this result has none; fit() and runs "
             "with inputs keep them"
         )
+    if kind == "shapley":
+        result.shapley()  # so that any error comes before a figure is made
     usual = ["sobol", "validation"] if len(result.transforms) else ["spectrum", "interactions"]
     wanted = [panels[name] for name in ([kind] if kind else usual)]
     axes_type = require("matplotlib.axes", "plot()", "plot").Axes
@@ -90,8 +93,10 @@ def _interactions(result: Modes, ax: Axes, inset: bool) -> None:
     norm = require("matplotlib.colors", "plot()", "plot").LogNorm(lowest, shares.max())
     image = ax.imshow(np.ma.masked_equal(shares, 0), norm=norm)
     labels = [result.names[j] if result.names[j] != f"x{j}" else str(j) for j in shown]
-    ax.set_xticks(range(len(shown)), labels, rotation=90 if max(map(len, labels)) > 1 else 0)
-    ax.set_yticks(range(len(shown)), labels)
+    ax.set_xticks(
+        range(len(shown)), labels, rotation=90 if max(map(len, labels)) > 1 else 0, parse_math=False
+    )
+    ax.set_yticks(range(len(shown)), labels, parse_math=False)
     ax.tick_params(labelsize=5 if inset else 8)
     some = f" (top {len(shown)} variables)" if len(shown) < np.count_nonzero(total) else ""
     ax.set_title("interactions" + some, fontsize="x-small" if inset else None)
@@ -109,11 +114,27 @@ def _sobol(result: Modes, ax: Axes, inset: bool) -> None:
         ax.bar(places, values, 0.4, yerr=2 * errors, capsize=2, label=f"{order} order")
     labels = [result.names[j] for j in shown]
     slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-    ax.set_xticks(range(len(shown)), labels, **(slant if len("".join(labels)) > 30 else {}))
+    ax.set_xticks(
+        range(len(shown)), labels, parse_math=False, **(slant if len("".join(labels)) > 30 else {})
+    )
     some = f", top {len(shown)} variables" if len(shown) < result.dim else ""
     ax.set(ylabel="share of the variance", ylim=(0, None))
     ax.set_title(f"Sobol indices \N{PLUS-MINUS SIGN} 2 standard errors{some}")
     ax.legend(loc="upper center", fontsize="small")
+
+
+def _shapley(result: Modes, ax: Axes, inset: bool) -> None:
+    values, errors = result.shapley(return_stderr=True)
+    shown = np.argsort(-abs(values), kind="stable")[:_MAX_VARIABLES]
+    lengths, places = values.real[shown], range(len(shown))
+    colours = np.where(lengths < 0, "C3", "C0")
+    ax.barh(places, lengths, xerr=2 * errors[shown], color=colours, capsize=2)
+    ax.set_yticks(places, [result.names[j] for j in shown], parse_math=False)
+    ax.set_ylim(len(shown) - 0.4, -0.6)
+    ax.axvline(0, color="gray", linewidth=0.8)
+    some = f", top {len(shown)} players" if len(shown) < result.dim else ""
+    ax.set_xlabel("contribution to f(all) - f(none)" if result.real else "real part")
+    ax.set_title(f"Shapley values \N{PLUS-MINUS SIGN} 2 standard errors{some}")
 
 
 def _validation(result: Modes, ax: Axes, inset: bool) -> None:

@@ -50,7 +50,7 @@ class Reporter:
         """Report a finished round, and return whether to go on."""
         self.show(nfev, modes, residual)
         if self._callback is not None:
-            results = Results(map(self._to_result, partial()))
+            results = Results(map(self.to_result, partial()))
             try:
                 self._callback(results if self._settings["outputs"] else results[0])
             except StopIteration:
@@ -59,7 +59,7 @@ class Reporter:
 
     def finish(self, outputs: list[dict[str, Any]]) -> Any:
         """Return the engine's Result or Results, with a warning if they are no success."""
-        results = Results(map(self._to_result, outputs))
+        results = Results(map(self.to_result, outputs))
         self.show(results.nfev, len(results[0]), results[0].residual)
         several = self._settings["outputs"] is not None
         if failed := [k for k, result in enumerate(results) if not result.success]:
@@ -73,10 +73,15 @@ class Reporter:
             warnings.warn(text, RecoveryWarning, stacklevel=3)
         return results if several else results[0]
 
-    def _to_result(self, fields: dict[str, Any]) -> Result:
+    def to_result(self, fields: dict[str, Any]) -> Result:
+        """Return the Result that has these fields of the engine's."""
         bandwidth, grid, names = (self._settings[key] for key in ("bandwidth", "grid", "names"))
         period = bandwidth.astype(np.float64) if grid else self._settings["period"].copy()
-        levels = tuple((entry and entry.labels) or () for entry in self._settings["inputs"])
+        fields = {name: value for name, value in fields.items() if name != "held_out_rows"}
+        levels = tuple(
+            (entry.labels or tuple(entry.sample.tolist())) if basis == "levels" else ()
+            for entry, basis in zip(self._settings["inputs"], fields["basis"], strict=False)
+        )
         return Result(
             **fields,
             bandwidth=bandwidth.copy(),

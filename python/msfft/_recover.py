@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
-from functools import partial
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -13,15 +12,12 @@ from numpy.typing import NDArray
 from . import _arguments, _inputs
 from ._arguments import PaperMethod, PathLike, Seed
 from ._arrays import Array
-from ._batches import Runner
-from ._checkpoint import Checkpoint
 from ._inputs import Inputs
 from ._native import core
-from ._oracle import Oracle, Values, adapt
+from ._oracle import adapt
 from ._progress import Reporter
 from ._result import Result
-from ._spot_check import spot_check
-from ._workers import open_runner
+from ._sampler import Sampler
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -53,6 +49,7 @@ def recover(
     cost: float | None = None,
     inputs: Inputs | None = None,
     outputs: int | None = None,
+    recheck: int | None = None,
 ) -> Any:
     """Find the modes of ``f(x) = sum_j a_j exp(2 pi i w_j . (x / period)) + noise``.
 
@@ -83,7 +80,8 @@ def recover(
     method : {"adaptive", "paper"} or PaperMethod
         The paper's method needs `sparsity` and `noise`.
     max_samples : int, optional
-        A hard cap on ``nfev``. By default ``(bits + 64) * max(65536, 32 * sparsity)``, where
+        A hard cap on ``nfev``, unless a checkpoint holds more samples already.
+        By default ``(bits + 64) * max(65536, 32 * sparsity)``, where
         ``bits`` is the sum of ``log2(bandwidth)`` over the axes. With `inputs` it is 20,000, or if
         there is no goal 100 for each axis, from 400 to 2,000.
     rng : int or numpy.random.Generator, optional
@@ -99,8 +97,8 @@ def recover(
     workers : int, concurrent.futures.Executor or dask.distributed.Client
         Where to evaluate `f`. An int starts that many processes, and -1 one for each core.
     checkpoint : path, optional
-        Record every batch in this file. If it exists, its samples are used first, whatever goal
-        they were taken for.
+        Record every batch in this file. If it exists, all its samples are used first, whatever goal
+        and budget they were taken for.
     progress : bool
         Show a progress bar.
     callback : callable, optional
@@ -114,13 +112,17 @@ def recover(
         The seconds that one evaluation costs. Arithmetic is spent to save samples while that pays,
         by a count of operations and never by a clock. By default 0 for a lattice oracle, else 1e-4.
         Under `max_samples` with a cost above 0, only accuracy counts.
-    inputs : sequence or dict, optional
-        For each axis ``(low, high)``, a frozen continuous distribution with ``cdf`` and ``ppf`` (or
-        ``icdf``), or None if it is periodic or on the grid. A dict's keys name the axes. They are
-        independent, and `f` gets float64 points in their units.
+    inputs : sequence, dict, SALib problem or joint distribution, optional
+        For each axis ``(low, high)``; a frozen distribution of SciPy, chaospy or OpenTURNS;
+        `Levels`, or any other sequence of values; a fixed number; or None if it is periodic or on
+        the grid. A dict's keys name the axes. They are independent, and `f` gets float64 points in
+        their units, with the index of a level that is a label.
     outputs : int, optional
         `f` returns shape ``(n, outputs)``, or a tuple of so many arrays. They share their samples,
         and goals hold for each.
+    recheck : int, optional
+        The stored points that a resumed run evaluates again, to catch a changed `f`. By default at
+        most 12, a tenth of them, and a fifth of what the last call got through if it was cut short.
 
     Returns
     -------
@@ -175,17 +177,9 @@ def recover(
         settings["cost"] = oracle.usual_cost
     with ExitStack() as stack:
         reporter = Reporter(progress, callback, settings, stack)
-        durable = checkpoint is not None
-        runner = open_runner(oracle, workers, stack, paced=durable or progress, drain=durable)
-        store = None
-        if durable:
-            path = _arguments.file_path("checkpoint", checkpoint)
-            store = stack.enter_context(closing(Checkpoint(path, settings)))
-            settings |= {"seed": store.problem["seed"], "stored": store.requests()}
-            if settings["stored"]:
-                spot_check(store, settings["stored"][0], runner)
-        sample = partial(_sample, oracle, runner, store, reporter)
-        return reporter.finish(core.recover(sample, settings, reporter or None))
+        sampler = Sampler(oracle, settings, reporter, stack, workers, checkpoint, recheck)
+        sampler.resume()
+        return reporter.finish(core.recover(sampler, settings, reporter or None))
 
 
 def recover_array(
@@ -263,24 +257,3 @@ def recover_array(
         ]
         settings["outputs"] = len(found) if len(axes) < len(array.shape) else None
         return reporter.finish(found)
-
-
-def _sample(
-    oracle: Oracle,
-    runner: Runner,
-    store: Checkpoint | None,
-    reporter: Reporter,
-    design: core.Design,
-    values: Values,
-) -> None:
-    """Answer one request of the engine, from the checkpoint as far as it goes."""
-    spans = store.restore(design, values, oracle.unit(design)) if store else [(0, len(values))]
-    reporter.expect(len(values))
-    reporter.advance(len(values) - sum(end - begin for begin, end in spans))
-
-    def finished(begin: int, end: int) -> None:
-        if store:
-            store.record(begin, values[begin:end])
-        reporter.advance(end - begin)
-
-    runner.run(design, spans, values, finished)

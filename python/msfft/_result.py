@@ -12,13 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _files
-from ._arguments import thread_count, wrong_type
-from ._columns import Label, stacked
+from ._arguments import flag, thread_count, wrong_type
+from ._columns import encoded
 from ._files import File, Status
+from ._games import moebius_coefficients, shapley_errors, shapley_values
+from ._levels import Label
 from ._native import core
 from ._plot import Kind, plot
-from ._sobol import SobolIndices, shapley_values, sobol_indices
-from ._tables import Column, as_rows, column_names, columns_of
+from ._sobol import Groups, SobolIndices, sobol_indices
+from ._tables import by_name, column_names, with_masks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,6 +80,8 @@ class Result:
     undetermined : float
         About the share of the variance that lies where the points do not reach, if the variables
         vary independently. It is 0 for a fair sample, and widens the errors of `sobol`.
+    shapley_stderr : ndarray of float64, shape (dim,) or (0,)
+        From `explain`: the standard errors that `shapley` returns.
     """
 
     frequencies: NDArray[np.int64]
@@ -104,6 +108,7 @@ class Result:
     held_out: NDArray[np.complex128] = field(default_factory=lambda: np.empty((0, 2), complex))
     levels: tuple[tuple[Label, ...], ...] = ()
     undetermined: float = 0.0
+    shapley_stderr: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         for name, usual in (
@@ -181,13 +186,33 @@ class Result:
         slopes = self._sum(self._points(x), threads, gradient=True)
         return slopes[..., 0][()] if self.dim == 1 and np.shape(x)[-1:] != (1,) else slopes
 
-    def sobol(self) -> SobolIndices:
-        """Return the shares of the variance that each variable, and each set of them, explains."""
-        return sobol_indices(self)
+    def sobol(self, groups: Groups | None = None) -> SobolIndices:
+        """Return the shares of the variance that each variable, and each set of them, explains.
 
-    def shapley(self) -> NDArray[Any]:
-        """Return the Shapley value of each variable of a function of masks, where 1 is present."""
-        return shapley_values(self)
+        Parameters
+        ----------
+        groups : dict, optional
+            Maps a name to a list of variables, by name or position. The indices are then those of
+            the groups, in this order. A group's first order includes the interactions within it.
+        """
+        return sobol_indices(self, groups)
+
+    def shapley(self, return_stderr: bool = False) -> Any:
+        """Return the Shapley value of each variable of a function of masks, where 1 is present.
+
+        With `return_stderr`, return the values and their standard errors.
+        """
+        values = shapley_values(self)
+        return (values, shapley_errors(self)) if flag("return_stderr", return_stderr) else values
+
+    def moebius(self, max_order: int | None = None) -> dict[tuple[int, ...], Any]:
+        """Return a function of masks as a sum over the sets of players that are all present.
+
+        The dict maps each sorted tuple of positions, of up to `max_order`, to its Moebius
+        coefficient. The empty tuple has the value of the empty mask. Other sets whose coefficient
+        is zero are left out.
+        """
+        return moebius_coefficients(self, max_order)
 
     def plot(self, ax: Any = None, *, kind: Kind | None = None) -> Axes | tuple[Axes, Axes]:
         """Draw two panels: the spectrum and the interactions, or with inputs the last two kinds.
@@ -197,9 +222,10 @@ class Result:
         ax : matplotlib Axes, or a pair of them, optional
             Where to draw; by default in a new figure. One Axes gets the first panel, with the
             second as an inset.
-        kind : {"spectrum", "interactions", "sobol", "validation"}, optional
+        kind : {"spectrum", "interactions", "sobol", "validation", "shapley"}, optional
             Draw one panel alone: the modes' decay against the noise floor, which variables
-            interact, the Sobol indices with error bars, or predicted against held-out values.
+            interact, the Sobol indices with error bars, predicted against held-out values, or the
+            Shapley values with error bars.
 
         Returns
         -------
@@ -237,8 +263,11 @@ class Result:
         _files.write([self], path, several=False)
 
     def _points(self, x: Any) -> NDArray[Any]:
-        if columns := self._columns(x):
-            x = stacked(columns, self.names, self.levels)
+        x = with_masks(self._encoded(x))
+        if np.ma.is_masked(x):
+            raise ValueError(
+                f"x must have no masked entries, got {x.mask.sum()}; drop those points"
+            )
         if self.dim == 1 and np.shape(x)[-1:] != (1,):
             x = np.expand_dims(x, -1)
         points = as_points(x, self.dim)
@@ -246,26 +275,22 @@ class Result:
             self._warn_outside(points.reshape(-1, self.dim))
         return points
 
-    def _columns(self, x: Any) -> list[Column] | None:
-        """Return the columns of points that have names or may hold labels."""
-        if hasattr(x, "iloc") and x.ndim == 1 and set(self.names) <= set(x.index):
-            x = x.to_dict()
-        named = self.names != _numbered(self.dim) or set(self.names) <= set(column_names(x))
-        columns = columns_of(x, self.names if named or isinstance(x, dict) else ())
-        if columns or not any(self.levels):
-            return columns
-        rows = as_rows(x)
-        if self.dim == 1 and rows.shape[-1:] != (1,):
-            return [Column(rows)]
-        if rows.shape[-1:] != (self.dim,):
-            raise ValueError(f"x must have shape (n, {self.dim}), got shape {rows.shape}")
-        return [Column(rows[..., j]) for j in range(self.dim)]
+    def _encoded(self, x: Any) -> Any:
+        """Return points that have names or may hold labels as numbers."""
+        table = by_name(x)
+        found = set(self.names) <= set(column_names(table))
+        # Axes that were given no names cannot tell whether a table's are the wrong ones.
+        if found or isinstance(x, dict) or (self.dim > 1 and self.names != _numbered(self.dim)):
+            return encoded(table, self.names, self.levels)
+        named = self.names != _numbered(self.dim)
+        return encoded(x, self.names if named else (), self.levels)
 
     def _warn_outside(self, points: NDArray[Any]) -> None:
         low, high = self.transforms[:, :2].T
         least, most = points.min(axis=0), points.max(axis=0)
         below, above = least < low - 1e-12 * abs(low), most > high + 1e-12 * abs(high)
-        held = [basis.endswith("column polynomial") for basis in self.basis]  # tame out there
+        # A column is tame out there, and levels have been checked already.
+        held = [basis.endswith(("column polynomial", "levels")) for basis in self.basis]
         for j in np.flatnonzero((below | above) & ~np.array(held))[:1]:
             warnings.warn(
                 f"x has {self.names[j]}={least[j] if below[j] else most[j]}, outside its range "

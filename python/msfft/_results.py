@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _files
 from ._files import File
 from ._result import Result
-from ._sobol import SobolIndices, stacked_indices
+from ._sobol import Groups, SobolIndices, stacked_indices
 
 
 class Results(Sequence[Result]):
@@ -50,21 +50,31 @@ class Results(Sequence[Result]):
 
     def __call__(self, x: ArrayLike, *, threads: int | None = None) -> NDArray[Any]:
         """Return the outputs at points of shape ``(..., dim)``, in the shape ``(..., k)``."""
-        points = self[0]._points(x)
-        return np.stack([result._sum(points, threads, gradient=False) for result in self], axis=-1)
+        return np.stack(self._sums(x, threads, gradient=False), axis=-1)
 
     def gradient(self, x: ArrayLike, *, threads: int | None = None) -> NDArray[Any]:
         """Return the Jacobian at points of shape ``(..., dim)``, in the shape ``(..., k, dim)``."""
-        points = self[0]._points(x)
-        return np.stack([result._sum(points, threads, gradient=True) for result in self], axis=-2)
+        return np.stack(self._sums(x, threads, gradient=True), axis=-2)
 
-    def sobol(self) -> SobolIndices:
+    def sobol(self, groups: Groups | None = None) -> SobolIndices:
         """Return the Sobol indices of all outputs. Each array has a first axis for the outputs."""
-        return stacked_indices([result.sobol() for result in self])
+        return stacked_indices([result.sobol(groups) for result in self])
+
+    def shapley(self, return_stderr: bool = False) -> Any:
+        """Return the Shapley values of all outputs, in the shape ``(k, dim)``, as `Result` does."""
+        found = [result.shapley(return_stderr) for result in self]
+        return tuple(map(np.array, zip(*found, strict=True))) if return_stderr else np.array(found)
 
     def save(self, path: File) -> None:
         """Write all results to one .npz that `msfft.load` reads."""
         _files.write(self._results, path, several=True)
+
+    def _sums(self, x: ArrayLike, threads: int | None, *, gradient: bool) -> list[Any]:
+        points: dict[Any, NDArray[Any]] = {}  # outputs may differ in how they encode levels
+        for result in self:
+            if result.levels not in points:
+                points[result.levels] = result._points(x)
+        return [result._sum(points[result.levels], threads, gradient=gradient) for result in self]
 
 
 def load(path: File) -> Any:

@@ -1,15 +1,20 @@
-"""Sobol indices and Shapley values, which orthogonal modes give in closed form."""
+"""Sobol indices, which orthogonal modes give in closed form."""
 
 from __future__ import annotations
 
+import reprlib
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ._arguments import wrong_type
 from ._extras import require
+
+Groups: TypeAlias = Mapping[str, Any]
 
 _PRINTED_ROWS = 40
 _PRINTED_OUTPUTS = 5
@@ -35,7 +40,7 @@ class SobolIndices:
     first_order_stderr, total_order_stderr : ndarray, shape (dim,)
         Their standard errors, which allow for the variance that the modes leave unexplained.
     names : tuple of str
-        Of the variables.
+        Of the variables, or of their groups, which then take their place throughout.
     """
 
     first_order: NDArray[np.float64]
@@ -98,15 +103,49 @@ def _unexplained(result: Any, explained: float) -> float:
     return float(left / (left + explained)) if left != 0 else 0.0
 
 
-def sobol_indices(result: Any) -> SobolIndices:
+def _members(name: str, group: Any, names: tuple[str, ...]) -> NDArray[np.bool_]:
+    """Return which variables a group holds."""
+    members = np.zeros(len(names), bool)
+    keys: Any = [group] if isinstance(group, str) or not np.iterable(group) else group
+    for key in keys:
+        position = isinstance(key, int | np.integer) and not isinstance(key, bool)
+        if not (-len(names) <= key < len(names) if position else key in names):
+            raise ValueError(
+                f"groups[{name!r}] must list names among {reprlib.repr(names)}, or positions "
+                f"under {len(names)}, got {key!r}"
+            )
+        members[key if position else names.index(key)] = True
+    if not members.any():
+        raise ValueError(f"groups[{name!r}] must list a variable at least, got {group!r}")
+    return members
+
+
+def _parts(result: Any, groups: Groups | None) -> tuple[Any, Any, Any]:
+    """Return the groups that each mode touches, those that hold it, and whether it is in groups."""
+    varies = result.frequencies != 0
+    order = varies.sum(axis=1, keepdims=True)
+    if groups is None:
+        return varies, varies & (order == 1), np.ones(len(varies), bool)
+    if not isinstance(groups, Mapping) or not groups:
+        raise wrong_type("groups", groups, 'a dict such as {"name": [variables]}')
+    members = np.array([_members(*group, result.names) for group in groups.items()])
+    counts = varies @ members.T.astype(float)
+    return (
+        counts > 0,
+        (counts > 0) & (counts == order),
+        ~varies[:, ~members.any(axis=0)].any(axis=1),
+    )
+
+
+def sobol_indices(result: Any, groups: Groups | None = None) -> SobolIndices:
     """Return the indices of a Result."""
-    active = result.frequencies != 0
-    order = active.sum(axis=1)
+    active, alone, grouped = _parts(result, groups)
+    order = np.count_nonzero(result.frequencies, axis=1)
     power = np.where(order > 0, abs(result.coefficients) ** 2, 0.0)
     variance = power.sum() or 1.0
     shares = power / variance
     subsets: dict[tuple[int, ...], float] = defaultdict(float)
-    for axes, share in zip(active, shares.tolist(), strict=True):
+    for axes, share in zip(active, (shares * grouped).tolist(), strict=True):
         if share:
             subsets[tuple(np.flatnonzero(axes).tolist())] += share
 
@@ -117,7 +156,7 @@ def sobol_indices(result: Any) -> SobolIndices:
     join = np.add if periodic else np.hypot
 
     def with_scatter(counted: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        index, own = (values[counted] @ active[counted] for values in (shares, wobble))
+        index, own = (values @ counted for values in (shares, wobble))
         return index, (1 - index) ** 2 * own + index**2 * np.maximum(wobble.sum() - own, 0)
 
     def stderr(index: Any, scatter: Any, bias: Any) -> NDArray[np.float64]:
@@ -126,20 +165,21 @@ def sobol_indices(result: Any) -> SobolIndices:
         error: NDArray[np.float64] = join(np.sqrt(scatter), unexplained * bias) + unknown
         return np.minimum(error, 0.5)
 
-    (first, first_scatter), (total, total_scatter) = map(with_scatter, (order == 1, slice(None)))
+    (first, first_scatter), (total, total_scatter) = map(with_scatter, (alone, active))
     if periodic:
         # The rest may lie outside the band, all on this axis or none. Twice this covers both,
         # with some room since its size is an estimate.
         first_bias, total_bias = (0.55 * np.maximum(index, 1 - index) for index in (first, total))
     else:
         # It is noise, or mostly interactions of the variables whose terms are the least certain.
-        involved = errors @ active / errors.sum() if errors.any() else np.ones(result.dim)
-        first_bias = first + max(0.3 / result.dim, unexplained**2 / 2)
+        involved = errors @ active / errors.sum() if errors.any() else np.ones(len(first))
+        first_bias = first + max(0.3 / len(first), unexplained**2 / 2)
         total_bias = np.maximum(involved - total, 0) + max(0.15, unexplained**2 / 2)
     first_error = stderr(first, first_scatter, first_bias)
     total_error = stderr(total, total_scatter, total_bias)
     ranked = dict(sorted(subsets.items(), key=lambda item: -item[1]))
-    return SobolIndices(first, total, ranked, first_error, total_error, result.names)
+    names = result.names if groups is None else tuple(map(str, groups))
+    return SobolIndices(first, total, ranked, first_error, total_error, names)
 
 
 def stacked_indices(outputs: list[SobolIndices]) -> SobolIndices:
@@ -155,18 +195,3 @@ def stacked_indices(outputs: list[SobolIndices]) -> SobolIndices:
             subsets[axes][k] = share
     ranked = dict(sorted(subsets.items(), key=lambda item: -item[1].sum()))
     return SobolIndices(**arrays, subsets=ranked, names=outputs[0].names)
-
-
-def shapley_values(result: Any) -> NDArray[Any]:
-    """Return those of a Result on masks."""
-    if not result.grid or (result.bandwidth != 2).any() or set(result.basis) != {"fourier"}:
-        raise ValueError(
-            f"shapley() needs a set function, with grid=True and bandwidth=2, got "
-            f"grid={result.grid} and bandwidth={np.array2string(result.bandwidth, threshold=8)}; "
-            "use sobol() instead"
-        )
-    # A parity treats its players alike, and an odd number of them change it by -2 together.
-    active = result.frequencies != 0
-    order = active.sum(axis=1)
-    values: NDArray[Any] = (-2 * (order % 2) / np.maximum(order, 1) * result.coefficients) @ active
-    return values.real.copy() if result.real else values

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import reprlib
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -13,11 +14,21 @@ from numpy.typing import NDArray
 from ._arguments import wrong_type
 
 
+def with_masks(given: Any) -> Any:
+    """Return a list of masked arrays as one. NumPy would drop their masks."""
+    if not isinstance(given, list | tuple) or set(map(type, given)) <= {float, int, str}:
+        return given
+    parts = [with_masks(part) for part in given]
+    return np.ma.stack(parts) if any(map(np.ma.isMaskedArray, parts)) else given
+
+
 def as_array(given: Any, demand: str) -> NDArray[Any]:
     """Return an array with NaN where it is masked. `demand` is the error for ragged rows."""
-    if np.ma.is_masked(given):
-        given = np.where(given.mask, np.nan, given.data)
     try:
+        given = with_masks(given)
+        if np.ma.is_masked(given):
+            values = given.data.astype(object) if given.dtype.kind in "SU" else given.data
+            return np.where(given.mask, np.nan, values)
         return np.asarray(given)
     except ValueError:
         raise ValueError(f"{demand}, got {reprlib.repr(given)}") from None
@@ -83,19 +94,51 @@ def _column(given: Any) -> Column:
     return Column(values, kind.startswith(("categor", "enum", "dictionary")))
 
 
-def _chosen(table: Any, names: tuple[str, ...]) -> tuple[str, ...]:
-    """Return these names if the table has them all, or none to read it by position."""
-    labels = column_names(table)
-    missing = [name for name in names if name not in labels]
-    misplaced = any(
-        label in names and label != name for label, name in zip(labels, names, strict=False)
-    )
-    if missing and labels and (misplaced or isinstance(table, Mapping)):
+def by_name(given: Any) -> Any:
+    """Return rows whose entries bear names as a dict of columns, and anything else as it is.
+
+    Those are a Series, a named tuple, a list of those or of dicts, and an array of xarray.
+    """
+    if hasattr(given, "_asdict"):
+        return given._asdict()
+    if hasattr(given, "iloc") and given.ndim == 1:
+        return given.to_dict() if column_names(dict.fromkeys(given.index)) else given
+    if (
+        hasattr(given, "isel")
+        and hasattr(given, "ndim")
+        and given.ndim
+        and given.dims[-1] in given.coords
+    ):
+        labels = given.coords[given.dims[-1]].values.tolist()
+        columns = dict(zip(labels, np.moveaxis(given.values, -1, 0), strict=True))
+        return columns if column_names(columns) else given
+    return _from_records(given) if isinstance(given, list | tuple) and given else given
+
+
+def _from_records(rows: Any) -> Any:
+    if not isinstance(first := by_name(rows[0]), Mapping):
+        return rows
+    records = [by_name(row) for row in rows]
+    if not all(isinstance(record, Mapping) and record.keys() == first.keys() for record in records):
+        raise ValueError(f"x must have the names {reprlib.repr(list(first))} in every row")
+    return {name: [record[name] for record in records] for name in first}
+
+
+def _chosen(table: Any, names: tuple[str, ...]) -> list[Any]:
+    """Return the table's labels for these names, or none if it has no names to be read by."""
+    labels = _labels(table) or []
+    texts = [str(label) for label in labels]
+    counts = Counter(texts)
+    missing = [name for name in names if counts[name] != 1]
+    if not missing:
+        return list(map(dict(zip(texts, labels, strict=True)).get, names))
+    if isinstance(table, Mapping) or any(isinstance(label, str) for label in labels):
         raise ValueError(
-            f"x must have a column for each of the axes {reprlib.repr(names)}, got none for "
-            f"{missing[0]!r}; rename its columns, or pass an array"
+            f"x must have one column for each of the axes {reprlib.repr(names)}, got "
+            f"{counts[missing[0]] or 'none'} for {missing[0]!r} among {reprlib.repr(labels)}; "
+            "rename its columns, or pass an array to have it read by position"
         )
-    return () if missing else names
+    return []
 
 
 def columns_of(table: Any, names: tuple[str, ...] = ()) -> list[Column] | None:

@@ -82,7 +82,7 @@ class PoolRunner:
                         flying[self._submit(design, span)] = span
                         continue
                     deliver(span[0], answer.values, values, finished)
-                    self._pace.observe(len(answer.values), answer.seconds)
+                    self._pace.observe(answer.values, answer.seconds)
                     self._noisy |= answer.noisy.keys()
                     self._generators.advance_to(answer.noisy)
                     self._probing &= len(answer.values) < 2 * unit

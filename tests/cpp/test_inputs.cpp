@@ -80,15 +80,32 @@ TEST_CASE("two outputs of two inputs are recovered, and fitted") {
                        std::invalid_argument);
 }
 
+TEST_CASE("levels and fixed values have their weights") {
+  const auto f = [](const std::vector<double>& x) { return x[0] * x[1] + (x[2] == 1 ? x[3] : 0); };
+  Options options;
+  options.inputs = {Input::uniform(-1, 1), Input::levels({3, 1}, {1, 3}),
+                    Input::unordered({1, 2, 1}), Input::fixed(4)};
+  for (const bool finite : {false, true}) {
+    if (finite) options.inputs[0] = Input::levels({-1, 1});
+    const Result result = recover(f, options);
+    double power = 0;
+    for (const Complex coefficient : result.coefficients) power += std::norm(coefficient);
+    CHECK(result.success());
+    CHECK(result.dense == finite);
+    CHECK(power == doctest::Approx((finite ? 3 : 1) + 8));
+  }
+}
+
 TEST_CASE("bad inputs are refused before any sample") {
   const auto never = [](const std::vector<double>&) {
     FAIL("the oracle was called");
     return 0.0;
   };
-  for (const Input& input : {Input::uniform(1, 0), Input::uniform(0, infinity),
-                             Input::distributed([](double) { return 1.0; }),
-                             Input::distributed([](double share) { return -share; }),
-                             Input::distributed([](double) { return std::nan(""); })}) {
+  for (const Input& input :
+       {Input::uniform(1, 0), Input::uniform(0, infinity), Input::levels({1, 2}, {1}),
+        Input::unordered({1, -1}), Input::distributed([](double) { return 1.0; }),
+        Input::distributed([](double share) { return -share; }),
+        Input::distributed([](double) { return std::nan(""); })}) {
     Options options;
     options.inputs = {input};
     CHECK_THROWS_WITH_AS(recover(never, options), doctest::Contains("inputs[0]"),

@@ -123,7 +123,9 @@ def test_goals_may_change_again_and_again_and_across_interruptions(path, grid):
     result = msfft.recover(f, 20, 20, grid=grid, checkpoint=path)
     assert is_exact(result, f.f)
     assert f.count <= result.nfev + len(goals) * SPOT_CHECKS
-    assert fail(f, 20, 20, grid=grid, checkpoint=path, max_samples=1500).nfev <= 1500
+    assert (
+        msfft.recover(f, 20, 20, grid=grid, checkpoint=path, max_samples=1500).nfev == result.nfev
+    )
     assert_identical(msfft.recover(f, 20, 20, grid=grid, checkpoint=path), result)
 
 
@@ -175,13 +177,13 @@ def first_point(path):
 
 def test_foreign_and_newer_files_are_refused(path, finished, tmp_path):
     for name, statement in [
-        ("run.db", "PRAGMA user_version = 3"),
+        ("run.db", "PRAGMA user_version = 4"),
         ("other.db", "CREATE TABLE t (a)"),
     ]:
         with contextlib.closing(sqlite3.connect(tmp_path / name)) as db:
             db.execute(statement)
     finished.save(tmp_path / "result.npz")
-    assert_refused(path, ValueError, "format version 3, which needs a newer msfft")
+    assert_refused(path, ValueError, "format version 4, which needs a newer msfft")
     assert_refused(tmp_path / "other.db", ValueError, "not a msfft checkpoint")
     assert_refused(tmp_path / "result.npz", ValueError, "not a msfft checkpoint")
 

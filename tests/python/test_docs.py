@@ -33,7 +33,9 @@ def test_the_cpp_snippets_compile_and_succeed(page, tmp_path):
         assert "Found" in run([tmp_path / "a.out"])
 
 
-@pytest.mark.parametrize("module", ["msfft._recover", "msfft._fit", "msfft._tones"])
+@pytest.mark.parametrize(
+    "module", [f"msfft._{name}" for name in ("recover", "fit", "tones", "sample", "explain")]
+)
 def test_the_example_in_the_docstring(module):
     code = f"""
         import doctest, {module}

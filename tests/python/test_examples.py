@@ -1,12 +1,15 @@
 import sys
 
 import numpy as np
+import pytest
+import shapiq
 
 import carbon_dioxide
 import circuit_shots
 import circuit_spectrum
 import diffusion
 import explain_model
+import msfft
 from helpers import ROOT, run
 
 
@@ -44,7 +47,17 @@ def test_the_surrogate_of_a_diffusion_problem_and_its_sobol_indices():
 def test_the_shapley_values_of_a_model_add_up_to_its_prediction():
     result, change = explain_model.main()
     assert result.success
-    np.testing.assert_allclose(result.shapley().sum(), change, rtol=0.01)
+    np.testing.assert_allclose(result.shapley().sum(), change, rtol=1e-12)
+
+
+@pytest.mark.parametrize("index", ["k-SII", "FSII", "STII"])
+def test_moebius_coefficients_give_the_interaction_indices_of_shapiq(index):
+    def game(masks):
+        return np.tanh(masks @ np.linspace(-1, 2, 6) - 1)
+
+    found = explain_model.interactions(msfft.explain(game, 6), index, 2)
+    exact = shapiq.ExactComputer(game=game, n_players=6)(index, 2).get_n_order(2).dict_values
+    assert {pair: found[pair] for pair in exact} == pytest.approx(exact, abs=1e-6)
 
 
 def test_carbon_dioxide_follows_the_year():

@@ -125,10 +125,10 @@ def test_a_checkpoint_resumes_and_holds_the_points_that_f_got(tmp_path):
     assert_identical(
         msfft.recover(f, **options), msfft.recover(smooth, **options | {"checkpoint": None})
     )
-    assert f.count == 30 + 12
+    assert f.count == 30 + 7  # a tenth of the stored points is checked
     f = Counted(smooth)
     assert msfft.recover(f, **options | {"max_samples": 130}).nfev == 130
-    assert f.count == 30 + 12
+    assert f.count == 30 + 10
     with pytest.raises(ValueError, match="f has changed"):
         msfft.recover(lambda x: smooth(x) + x[:, 1], **options)
     with pytest.raises(ValueError, match="other inputs: on axis 0"):

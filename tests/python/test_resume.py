@@ -50,7 +50,8 @@ def test_a_released_checkpoint_resumes_with_all_its_samples(release, name, state
     before, f = stored(path), Counted(make(1))
     result = msfft.recover(f, dim, bandwidth, checkpoint=path, **options)
     assert {own.status for own in (result if "outputs" in options else [result])} == {"converged"}
-    spot_checks = 10 if name == "whole-band" else SPOT_CHECKS  # its budget paid for fewer pairs
+    # The budget of "whole-band" paid for ten pairs only.
+    spot_checks = min(10 if name == "whole-band" else SPOT_CHECKS, before // 10)
     assert result.nfev == stored(path) == before + f.count - spot_checks
     assert_right(result, f.f, name)
     if state == "finished":
@@ -68,7 +69,7 @@ def test_a_released_result_opens_whole(name):
     with np.load(path) as members:
         for k, own in enumerate(result if members["outputs"] else [result]):
             prefix = f"{k}/" if members["outputs"] else ""
-            later = {"levels": ((),) * own.dim, "undetermined": 0}
+            later = {"levels": ((),) * own.dim, "undetermined": 0, "shapley_stderr": []}
             stored = {key: members[prefix + key] for key in vars(own).keys() - later}
             np.testing.assert_equal(vars(own), stored | later)
 
@@ -117,7 +118,7 @@ def test_a_budget_under_the_stored_samples_pays_for_none(path, cost, budget):
     msfft.recover(poisson_product(), 12, 21, tol=0.05, cost=cost, checkpoint=path, rng=0)
     f = Counted(poisson_product())
     result = fail(f, 12, 21, max_samples=budget, cost=cost, checkpoint=path)
-    assert result.nfev <= budget
+    assert result.nfev == stored(path) > budget
     assert f.count == SPOT_CHECKS
     assert result.mean == pytest.approx(1, abs=0.1)
 

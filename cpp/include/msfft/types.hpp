@@ -12,6 +12,7 @@
 #include <functional>
 #include <limits>
 #include <memory>
+#include <numeric>
 #include <optional>
 #include <stdexcept>
 #include <string>
@@ -48,15 +49,18 @@ struct Input {
   /// the calling thread only.
   std::function<std::vector<double>(const std::vector<double>&)> quantiles = nullptr;
 
-  /// For fit() alone: the input is distributed as these values are. Then all inputs must have some.
-  // NOLINTNEXTLINE(readability-redundant-member-init): lets an initialiser leave it out
+  // NOLINTBEGIN(readability-redundant-member-init): lets an initialiser leave them out
+  /// With `weights`, the only values that the input takes. Without, a column of a table: that is
+  /// for fit() alone, and all inputs must then be columns.
   std::vector<double> sample = {};
   /// False if the sample numbers categories, from 0 on and without a gap.
   bool ordered = true;
+  std::vector<double> weights = {};  ///< In proportion to the probability of each value.
+  // NOLINTEND(readability-redundant-member-init)
 
   /// A column of a table, from its values.
   static Input column(std::vector<double> values) {
-    if (values.empty()) throw std::invalid_argument("a column must have values, got none");
+    if (values.empty()) throw std::invalid_argument("an input must have values, got none");
     const auto [low, high] = std::minmax_element(values.begin(), values.end());
     return {*low, *high, nullptr, std::move(values)};
   }
@@ -66,6 +70,25 @@ struct Input {
     input.ordered = false;
     return input;
   }
+
+  /// These values only, which may repeat. Without weights they are equally likely.
+  static Input levels(std::vector<double> values, std::vector<double> weights = {}) {
+    if (weights.empty()) weights.assign(values.size(), 1);
+    Input input = column(std::move(values));
+    input.weights = std::move(weights);
+    return input;
+  }
+
+  /// Levels without an order, one for each weight. They are numbered from 0 on.
+  static Input unordered(std::vector<double> weights) {
+    std::vector<double> numbers(weights.size());
+    std::iota(numbers.begin(), numbers.end(), 0.0);
+    Input input = levels(std::move(numbers), std::move(weights));
+    input.ordered = false;
+    return input;
+  }
+
+  static Input fixed(double value) { return levels({value}); }
 
   static Input uniform(double low, double high) { return {low, high}; }
 
@@ -126,8 +149,11 @@ struct Axis {
   double scale = 1;
   double centre = 0;
   double spread = 1;
-  // NOLINTNEXTLINE(readability-redundant-member-init): lets an initialiser leave it out
+  // NOLINTBEGIN(readability-redundant-member-init): lets an initialiser leave them out
   std::vector<Step> recurrence = {};
+  /// Of levels: their values, rising, of which x stands for the nearest. Empty: x is the level.
+  std::vector<double> values = {};
+  // NOLINTEND(readability-redundant-member-init)
 };
 
 struct Result {
@@ -154,6 +180,7 @@ struct Result {
   std::vector<Axis> axes = {};  ///< Empty unless an axis has an Input.
   /// With inputs and from fit(): values of f, each followed by what a fit without it predicted.
   std::vector<Complex> held_out = {};
+  std::vector<Int> held_out_rows = {};  ///< The run that each of those pairs is of.
   // NOLINTEND(readability-redundant-member-init)
   /// About the share of the variance that lies where the points do not reach, if the axes vary
   /// independently. It is zero for a fair sample.

@@ -22,6 +22,7 @@ inline constexpr double pi = 3.14159265358979323846;
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
 
 inline double square(double x) { return x * x; }
+inline bool is_finite(Complex z) { return std::isfinite(z.real()) && std::isfinite(z.imag()); }
 inline double power_of(Complex z) { return square(z.real()) + square(z.imag()); }
 
 /// Without the library's care for infinities, which costs a call.

@@ -19,8 +19,16 @@ inline bool is_bounded(const Axis& axis) {
   return axis.family == Family::arctan || axis.family == Family::log_arctan;
 }
 
+/// The place of the nearest of some rising values.
+inline size_t nearest_place(const std::vector<double>& values, double x) {
+  auto next = std::lower_bound(values.begin(), values.end() - 1, x);
+  if (next != values.begin() && x - *(next - 1) < *next - x) --next;
+  return static_cast<size_t>(next - values.begin());
+}
+
 /// The variable of the polynomials at x, and its derivative.
 inline std::pair<double, double> variable_of(const Axis& axis, double x) {
+  if (!axis.values.empty()) return {as_real(nearest_place(axis.values, x)), 0};
   double t = (x - axis.origin) / axis.scale;
   double slope = 1 / (axis.scale * axis.spread);
   if (is_logarithmic(axis)) {

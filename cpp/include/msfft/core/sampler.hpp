@@ -45,7 +45,6 @@ inline std::string name_point(const Design& design, size_t at, std::vector<doubl
   return point.str() + "]";
 }
 
-inline bool is_finite(Complex z) { return std::isfinite(z.real()) && std::isfinite(z.imag()); }
 inline bool is_usable(Complex z) {
   return std::abs(z.real()) <= largest_value && std::abs(z.imag()) <= largest_value;
 }

@@ -26,9 +26,7 @@ struct Samples {
   }
   /// Whether any output has one at this point.
   [[nodiscard]] bool has_value(size_t row) const {
-    return std::any_of(values + row * outputs, values + (row + 1) * outputs, [](Complex own) {
-      return std::isfinite(own.real()) && std::isfinite(own.imag());
-    });
+    return std::any_of(values + row * outputs, values + (row + 1) * outputs, is_finite);
   }
   [[nodiscard]] bool are_given() const { return weights == nullptr; }
 };

@@ -34,16 +34,20 @@ class InputsPolicy {
     take_stored();
     if (spent() == 0) take(run_.draw(log_.view(), first_batch()));
     for (;;) {
-      if (auto failure = hopeless()) return conclude(*failure);
+      for (size_t k = 0; k < log_.outputs; ++k) {
+        if (auto failure = hopeless(k); failure && !run_.give_up(k, log_.outputs, *failure))
+          return conclude(*failure);
+      }
+      if (auto results = run_.conclude_if_whole(log_.view(), spent() >= budget_))
+        return counted(std::move(*results));
       if (spent() >= budget_) return conclude(out_of_budget());
       if (auto results = run_.test(log_.view(), tuning::full_effort))
         return counted(std::move(*results));
       if (!report()) return conclude(messages::stopped());
-      if (const FitSummary& last = run_.last();
-          approximates(options_) && !options_.max_samples &&
-          last.open > allowed_power(options_, last.power, last.variance))
-        return conclude(messages::fails_in_a_region(options_));
-      if (stalls()) return conclude(messages::out_of_reach(options_, run_.last()));
+      if (auto failure = stall()) {
+        if (!run_.give_up(run_.laggard(), log_.outputs, *failure)) return conclude(*failure);
+        continue;
+      }
       take(run_.draw(log_.view(), run_.batch_size(spent(), budget_ - spent())));
     }
   }
@@ -80,22 +84,20 @@ class InputsPolicy {
     ++requests_;
   }
 
-  /// The ending of a run that has too few usable values to go on with.
-  [[nodiscard]] std::optional<Ending> hopeless() const {
+  /// The ending of an output that has too few usable values to go on with.
+  [[nodiscard]] std::optional<Ending> hopeless(size_t output) const {
     const Samples samples = log_.view();
-    for (size_t k = 0; k < samples.outputs; ++k) {
-      double failed = 0;
-      double largest = 0;
-      for (size_t i = 0; i < samples.count; ++i) {
-        const Complex value = samples.value(i, k);
-        failed += is_finite(value) ? 0 : 1;
-        largest = std::max(largest, is_finite(value) ? std::abs(value) : 0);
-      }
-      if (failed == spent() ||
-          (failed > standard::most_failed * spent() && spent() >= standard::pairs))
-        return messages::mostly_failed();
-      if (is_tiny(largest)) return messages::too_small();
+    double failed = 0;
+    double largest = 0;
+    for (size_t i = 0; i < samples.count; ++i) {
+      const Complex value = samples.value(i, output);
+      failed += is_finite(value) ? 0 : 1;
+      largest = std::max(largest, is_finite(value) ? std::abs(value) : 0);
     }
+    if (failed == spent() ||
+        (failed > standard::most_failed * spent() && spent() >= standard::pairs))
+      return messages::mostly_failed();
+    if (is_tiny(largest)) return messages::too_small();
     return std::nullopt;
   }
 
@@ -108,16 +110,20 @@ class InputsPolicy {
                               [&] { return partials().front(); }, partials});
   }
 
-  /// Without a budget: whether the goal would be far off at the default cap, even if the error fell
-  /// twice as fast as it has.
-  [[nodiscard]] bool stalls() const {
-    const std::optional<double> slope = run_.slope();
-    if (options_.max_samples || !approximates(options_) || !slope ||
-        spent() < tuning::patience_with_inputs)
-      return false;
+  /// Without a budget: an ending for the output that was last tested, if f fails in a region that
+  /// matters, or if the goal would be far off at the default cap even though the error fell twice
+  /// as fast as it has.
+  [[nodiscard]] std::optional<Ending> stall() const {
+    if (options_.max_samples || !approximates(options_)) return std::nullopt;
     const FitSummary& last = run_.last();
-    return last.held_out.power() / allowed_power(options_, last.power, last.variance) >
-           tuning::far_off * std::pow(budget_ / spent(), 2 * std::max(*slope, 0.0));
+    const double allowed = allowed_power(options_, last.power, last.variance);
+    if (last.open > allowed) return messages::fails_in_a_region(options_);
+    const std::optional<double> slope = run_.slope();
+    if (slope && spent() >= tuning::patience_with_inputs &&
+        last.overall(last.held_out.power()) / allowed >
+            tuning::far_off * std::pow(budget_ / spent(), 2 * std::max(*slope, 0.0)))
+      return messages::out_of_reach(options_, last);
+    return std::nullopt;
   }
 
   [[nodiscard]] Ending out_of_budget() const {

@@ -240,6 +240,7 @@ class Policy final : public Method {
     result.rounds = run_.sampler.requests();
     result.message += messages::outliers(run_.seen);
     result.held_out.clear();
+    result.held_out_rows.clear();
     return result;
   }
 

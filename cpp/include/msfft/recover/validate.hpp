@@ -106,14 +106,26 @@ MSFFT_COLD inline void validate_stored(const Request& request, const Options& op
 }
 
 MSFFT_COLD inline void validate_sample(const Input& input, const std::string& name) {
-  const std::set<double> values(input.sample.begin(), input.sample.end());
-  double next = 0;
   for (const double value : input.sample)
     require(value >= input.low && value <= input.high && std::abs(value) < largest_value,
             name.c_str(), value, "a sample of finite values from low to high");
-  for (const double value : values)
-    require(input.ordered || value == next++, name.c_str(), value,
-            "categories that are numbered from 0 on, without a gap");
+  if (!input.ordered) {
+    double next = 0;
+    for (const double value : std::set<double>(input.sample.begin(), input.sample.end()))
+      require(value == next++, name.c_str(), value,
+              "categories that are numbered from 0 on, without a gap");
+  }
+  if (input.weights.empty()) return;
+  require(input.weights.size() == input.sample.size(), name.c_str(),
+          text(input.weights.size(), " weights for ", input.sample.size(), " values"),
+          "levels with one weight each");
+  double sum = 0;
+  for (const double weight : input.weights) {
+    require(weight >= 0, name.c_str(), weight, "levels whose weights are not negative");
+    sum += weight;
+  }
+  require(std::isnormal(sum), name.c_str(), sum,
+          "levels whose weights have a positive, finite sum");
 }
 
 /// `given`: the caller has chosen the points.
@@ -121,22 +133,22 @@ MSFFT_COLD inline void validate_inputs(const Options& options, bool given) {
   const size_t dim = options.bandwidth.size();
   require(options.names.empty() || options.names.size() == dim, "names",
           text(options.names.size(), " for ", dim, " axes"), "one for each axis");
-  const auto is_sample = [](const std::optional<Input>& input) {
-    return input && !input->sample.empty();
+  const auto is_column = [](const std::optional<Input>& input) {
+    return input && !input->sample.empty() && input->weights.empty();
   };
-  const auto samples =
-      static_cast<size_t>(std::count_if(options.inputs.begin(), options.inputs.end(), is_sample));
-  require(samples == 0 || (given && samples == dim), "inputs", text(samples, " samples"),
-          "ranges and distributions, or in fit() a sample for every axis");
+  const auto columns =
+      static_cast<size_t>(std::count_if(options.inputs.begin(), options.inputs.end(), is_column));
+  require(columns == 0 || (given && columns == dim), "inputs", text(columns, " columns"),
+          "ranges, distributions and levels, or in fit() a column for every axis");
   require(options.inputs.empty() || options.inputs.size() == dim, "inputs",
           text(options.inputs.size(), " for ", dim, " axes"), "one entry for each axis");
   for (size_t j = 0; j < options.inputs.size(); ++j) {
     const std::optional<Input>& input = options.inputs[j];
     if (!input) continue;
     const std::string name = text("inputs[", j, "]");
-    if (samples > 0) validate_sample(*input, name);
-    require(input->ordered || samples > 0, name.c_str(), "no sample", "made by Input::categories");
-    if (samples > 0 && input->low == input->high) continue;
+    validate_sample(*input, name);
+    if (!input->sample.empty()) continue;
+    require(input->ordered, name.c_str(), "no sample", "made by Input::unordered");
     const std::string ends = text("(", input->low, ", ", input->high, ")");
     require(input->low < input->high, name.c_str(), ends, "(low, high) with low under high");
     require(input->quantiles || std::isnormal(input->high - input->low), name.c_str(), ends,

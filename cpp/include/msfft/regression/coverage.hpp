@@ -88,14 +88,14 @@ class Coverage {
   /// the fit itself tells better what lies between them.
   [[nodiscard]] double redraw(size_t j, double share) const {
     const std::optional<Marginal>& marginal = domain_.marginals[j];
-    if (marginal && domain_.is_empirical()) return marginal->probability(marginal->value_at(share));
+    if (marginal && marginal->is_discrete())
+      return marginal->probability(marginal->value_at(share));
     const double width = as_real(domain_.band.width(j));
     if (!domain_.is_ordered(j)) return std::floor(share * width) / width;
     const std::vector<double>& taken = taken_[j];
-    auto next = std::lower_bound(taken.begin(), taken.end() - 1, share);
-    if (next != taken.begin() && share - *(next - 1) < *next - share) --next;
-    return std::abs(*next - share) * std::max(2.0, as_real(taken.size() - 1)) < 0.55 ? *next
-                                                                                     : share;
+    const double nearest = taken[nearest_place(taken, share)];
+    return std::abs(nearest - share) * std::max(2.0, as_real(taken.size() - 1)) < 0.55 ? nearest
+                                                                                       : share;
   }
 
   [[nodiscard]] double open_share(size_t j, const Matrix& kernel, const Matrix& root) const {

@@ -14,25 +14,6 @@
 
 namespace msfft::detail {
 
-/// With inputs. Two points of the first batch come twice, to tell whether f has noise. Later
-/// batches have up to `repeats_wanted`, to measure it.
-inline Design draw_inputs(const Domain& domain, const Goal& goal, double count, bool first,
-                          double repeats_wanted, Random& random) {
-  const auto repeated =
-      static_cast<size_t>(first ? std::min(2.0, count / standard::samples_for_a_pair)
-                                : std::clamp(repeats_wanted, 0.0, count / 8));
-  std::optional<double> depth;
-  if (approximates(goal)) depth = standard::tail_share * allowed_power(goal, 1, 1);
-  Design design = domain.draw(static_cast<size_t>(count) - repeated, depth, random);
-  const size_t dim = design.dim();
-  for (size_t i = 0; i < repeated; ++i) {
-    for (size_t j = 0; j < dim; ++j) design.coordinates.push_back(design.coordinates[i * dim + j]);
-    design.weights.push_back(design.weights[i]);
-    design.end_row();
-  }
-  return design;
-}
-
 /// Of about `count` random points of a grid, the two at which a series is lowest and highest. Fewer
 /// modes than f has can fit all samples of a grid, by taking wild values in a cell that has none.
 inline std::vector<double> extremes_of(const Result& series, const Domain& domain, double count,
@@ -62,24 +43,89 @@ inline std::vector<double> extremes_of(const Result& series, const Domain& domai
   return extremes;
 }
 
-/// On a grid: the `chosen` points and random ones, up to `count` that are not among the samples.
-inline Design draw_new_cells(const Domain& domain, const Samples& samples, double count,
-                             std::vector<double> chosen, Random& random) {
-  const size_t dim = domain.band.dim();
-  std::set<std::vector<double>> taken;
+using PointSet = std::set<std::vector<double>>;
+
+inline PointSet distinct_points(const Samples& samples, size_t dim) {
+  PointSet points;
   for (size_t i = 0; i < samples.count; ++i)
-    taken.emplace(samples.points + i * dim, samples.points + (i + 1) * dim);
-  const auto wanted =
-      static_cast<size_t>(std::min(count, domain.band.size() - as_real(taken.size())));
+    points.emplace(samples.points + i * dim, samples.points + (i + 1) * dim);
+  return points;
+}
+
+/// In a finite domain: the `chosen` points and random ones, up to `count` that are not `taken`.
+inline Design draw_new_cells(const Domain& domain, PointSet taken, double count,
+                             std::vector<double> chosen, Random& random) {
+  constexpr int most_draws = 64;
+  const size_t dim = domain.band.dim();
+  const auto wanted = static_cast<size_t>(std::min(count, domain.cells() - as_real(taken.size())));
   std::vector<double> points;
-  for (; points.size() < wanted * dim;
-       chosen = domain.draw(wanted, std::nullopt, random).coordinates) {
-    for (size_t i = 0; i < chosen.size() && points.size() < wanted * dim; i += dim) {
-      if (taken.emplace(&chosen[i], &chosen[i] + dim).second)
-        points.insert(points.end(), &chosen[i], &chosen[i] + dim);
-    }
+  const auto offer = [&](const double* point) {
+    if (points.size() < wanted * dim && taken.emplace(point, point + dim).second)
+      points.insert(points.end(), point, point + dim);
+  };
+  for (int draws = 0; points.size() < wanted * dim && draws < most_draws; ++draws) {
+    for (size_t i = 0; i < chosen.size(); i += dim) offer(&chosen[i]);
+    chosen = domain.draw(wanted, std::nullopt, random).coordinates;
   }
-  return Design::of_points(dim, std::move(points));
+  // The cells that are left are too unlikely to be drawn, and are taken in their order.
+  std::vector<double> point(dim);
+  for (size_t index = 0; points.size() < wanted * dim; ++index) {
+    bool possible = true;
+    for (size_t j = 0, rest = index; j < dim; rest /= domain.levels(j++)) {
+      point[j] = domain.value(j, rest % domain.levels(j));
+      possible = possible && domain.share(j, rest % domain.levels(j)) > 0;
+    }
+    if (possible) offer(point.data());
+  }
+  Design design = Design::of_points(dim, std::move(points));
+  for (size_t i = 0; domain.has_inputs() && i < wanted; ++i)
+    design.weights.push_back(domain.weight_of(&design.coordinates[i * dim]));
+  return design;
+}
+
+/// Appends `count` of the samples, or of the design's own points if there are none.
+inline void add_repeats(Design& design, Samples samples, size_t count) {
+  const size_t dim = design.dim();
+  const Design own = design;
+  if (samples.count == 0)
+    samples = {own.count(), own.coordinates.data(), 0, nullptr, own.weights.data()};
+  for (size_t k = 0; k < count; ++k) {
+    const size_t i = k % samples.count;
+    design.coordinates.insert(design.coordinates.end(), samples.points + i * dim,
+                              samples.points + (i + 1) * dim);
+    design.weights.push_back(samples.weights[i]);
+    design.end_row();
+  }
+}
+
+/// With inputs. Two points of the first batch come twice, to tell whether f has noise. If it has,
+/// later batches have up to `repeats_wanted`, to measure it. If not, no cell of a finite domain
+/// comes again until all are taken. Then more repeats show whether those values are all of f.
+inline Design draw_inputs(const Domain& domain, const Goal& goal, const Samples& samples,
+                          double count, std::optional<double> repeats_wanted, Random& random) {
+  const double cells = domain.cells();
+  double repeated =
+      std::floor(samples.count == 0 ? std::min(2.0, count / standard::samples_for_a_pair)
+                                    : std::clamp(repeats_wanted.value_or(0), 0.0, count / 8));
+  Design design;
+  if (std::isfinite(cells) && !repeats_wanted) {
+    PointSet taken = distinct_points(samples, domain.band.dim());
+    if (const double left = cells - as_real(taken.size()); left <= count) {
+      repeated = std::min(count, cells + standard::pairs - as_real(samples.count)) - left;
+      design = draw_new_cells(domain, std::move(taken), left, {}, random);
+      add_repeats(design, samples, static_cast<size_t>(std::max(0.0, repeated)));
+      return design;
+    }
+    if (const double spare = as_real(goal.max_samples.value_or(0)) - cells; spare >= 0)
+      repeated = std::min(repeated, spare);
+    design = draw_new_cells(domain, std::move(taken), count - repeated, {}, random);
+  } else {
+    std::optional<double> depth;
+    if (approximates(goal)) depth = standard::tail_share * allowed_power(goal, 1, 1);
+    design = domain.draw(static_cast<size_t>(count - repeated), depth, random);
+  }
+  add_repeats(design, {}, static_cast<size_t>(repeated));
+  return design;
 }
 
 }  // namespace msfft::detail

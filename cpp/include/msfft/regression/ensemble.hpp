@@ -94,6 +94,7 @@ class Ensemble {
 
   /// The rows that were held out, and the blend's error at each, as far as the tests have come.
   [[nodiscard]] const Folds& folds() const { return folds_; }
+  [[nodiscard]] const std::vector<size_t>& tests() const { return tests_; }
   [[nodiscard]] const std::vector<Complex>& errors() const { return errors_; }
   /// The mean squared error there, as the models themselves expected it.
   [[nodiscard]] double expected() const { return expected_; }

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <numeric>
 #include <set>
 #include <tuple>
 #include <utility>
@@ -26,13 +27,15 @@ inline Axis legendre_axis(double low, double high, size_t top) {
 }
 
 /// Stieltjes' procedure, for weights on the nodes t. It ends at the first polynomial that has most
-/// of its power on the `outer` nodes.
+/// of its power on the `outer` nodes, or whose mean rounding errors have raised over `drift`.
 inline std::vector<Axis::Step> recurrence_of(const std::vector<double>& t,
                                              std::vector<double> weights,
-                                             const std::vector<bool>& outer, size_t top) {
+                                             const std::vector<bool>& outer, size_t top,
+                                             double drift = infinity) {
   std::vector<Axis::Step> steps;
   std::vector<double> values = std::move(weights);  // times the roots of the weights
   for (double& value : values) value = std::sqrt(value);
+  const std::vector<double> roots = values;
   std::vector<double> lower(t.size());
   for (double back = 0; steps.size() < top; values.swap(lower)) {
     double mean = 0;
@@ -47,6 +50,7 @@ inline std::vector<Axis::Step> recurrence_of(const std::vector<double>& t,
     if (!(outside < power / 2) || !std::isnormal(power)) break;
     back = std::sqrt(power);
     for (double& value : lower) value /= back;
+    if (std::abs(std::inner_product(lower.begin(), lower.end(), roots.begin(), 0.0)) > drift) break;
     steps.push_back({mean, back});
   }
   return steps;
@@ -67,20 +71,61 @@ inline Axis with_recurrence(Axis axis, const Marginal& marginal, size_t top) {
 }
 
 /// Helmert's contrasts, with weights: factor k sets level k against the mean of those before it.
+/// Where either has no weight, the factor is as good as zero.
 inline Axis levels_axis(const std::vector<double>& shares) {
   Axis axis{Family::levels, -0.5, as_real(shares.size()) - 0.5};
   double before = shares.front();
   for (size_t k = 1; k < shares.size(); before += shares[k++]) {
     const double both = before + shares[k];
-    axis.recurrence.push_back(
-        {-std::sqrt(shares[k] / before / both), std::sqrt(before / shares[k] / both)});
+    Axis::Step& step = axis.recurrence.emplace_back(Axis::Step{0, 1e-30});
+    if (before > 0 && shares[k] > 0)
+      step = {-std::sqrt(shares[k] / before / both), std::sqrt(before / shares[k] / both)};
   }
   return axis;
 }
 
-/// For a sample of numbers: Legendre's polynomials on its range, and if it crowds at its lower end,
+/// For levels that are numbers: polynomials in the value, and in its logarithm if the levels crowd
+/// at their lower end. Where those cannot reach every function of the levels, contrasts do.
+inline std::vector<Axis> families_of_levels(const Marginal& marginal, Int bandwidth, size_t top) {
+  constexpr double drift = 1e-11;
+  const std::vector<double>& values = marginal.values();
+  const double low = values.front();
+  const double high = values.back();
+  const double slack = std::max(rounding_slack(std::max(-low, high)), 1e-300);
+  Axis axis{Family::polynomial, low - slack, high + slack};
+  if (values.size() == 1) return {axis};
+  std::vector<Axis> families;
+  const auto offer = [&] {
+    std::vector<double> t;
+    t.reserve(values.size());
+    for (const double value : values) t.push_back(variable_of(axis, value).first);
+    axis.recurrence = recurrence_of(t, marginal.shares(), std::vector<bool>(t.size()),
+                                    std::min(top, values.size() - 1), drift);
+    families.push_back(axis);
+  };
+  std::tie(axis.origin, axis.scale) = std::pair(marginal.value_at(0.5), high / 2 - low / 2);
+  offer();
+  if (values.size() > 3 &&
+      (low > 0 ? high > 1.5 * low : values[values.size() / 2] - low < 0.2 * (high - low))) {
+    axis.family = Family::log;
+    std::tie(axis.origin, axis.scale) = low > 0
+                                            ? std::pair(0.0, 1e-12 * low)
+                                            : std::pair(low, values[1 + values.size() / 10] - low);
+    axis.centre = variable_of(axis, marginal.value_at(0.5)).first;
+    axis.spread = (variable_of(axis, high).first - variable_of(axis, low).first) / 2;
+    offer();
+  }
+  if (families.front().recurrence.size() + 1 < values.size() &&
+      static_cast<Int>(values.size()) <= bandwidth) {
+    Axis& contrasts = families.emplace_back(levels_axis(marginal.shares()));
+    std::tie(contrasts.low, contrasts.high, contrasts.values) = std::tie(low, high, values);
+  }
+  return families;
+}
+
+/// For a column of numbers: Legendre's polynomials on its range, and if it crowds at its lower end,
 /// the same in a logarithm. See empirical.hpp.
-inline std::vector<Axis> families_of_sample(const Marginal& marginal, size_t top) {
+inline std::vector<Axis> families_of_column(const Marginal& marginal, size_t top) {
   const double low = marginal.input().low;
   const double high = marginal.input().high;
   if (low == high) return {Axis{Family::polynomial}};
@@ -134,7 +179,9 @@ inline std::vector<Axis> families_of(const Marginal& marginal, Int bandwidth) {
   const double high = marginal.input().high;
   const auto degrees = [&](Int most) { return static_cast<size_t>(std::min(bandwidth - 1, most)); };
   if (!marginal.input().ordered) return {levels_axis(marginal.shares())};
-  if (marginal.is_sample()) return families_of_sample(marginal, degrees(most_from_a_table));
+  if (marginal.has_levels())
+    return families_of_levels(marginal, bandwidth, degrees(most_from_a_table));
+  if (marginal.is_column()) return families_of_column(marginal, degrees(most_from_a_table));
   if (marginal.is_range()) return {legendre_axis(low, high, degrees(most_in_a_range))};
   const size_t top = degrees(most_from_a_table);
   const double median = marginal.at(0);
@@ -197,19 +244,20 @@ inline Families families_for(const Domain& domain, const Samples& samples) {
     if (!marginal) continue;
     std::set<double> values_taken;
     for (size_t i = 0; i < samples.count; ++i) {
-      if (std::isfinite(samples.points[i * dim + j]) && samples.has_value(i))
-        values_taken.insert(samples.points[i * dim + j]);
+      const double x = samples.points[i * dim + j];
+      if (std::isfinite(x) && samples.has_value(i))
+        values_taken.insert(marginal->has_levels() ? marginal->values()[marginal->place_of(x)] : x);
     }
     if (values_taken.empty()) values_taken.insert(0);  // such points are refused when they are read
     const std::array ends{*values_taken.begin(), *values_taken.rbegin()};
     families[j].clear();
     for (Axis& axis : families_of(*marginal, domain.band.width(j))) {
-      const bool capped = samples.are_given() && domain.is_ordered(j) &&
+      const bool capped = samples.are_given() && axis.family != Family::levels &&
                           axis.recurrence.size() >= values_taken.size();
       if (capped) axis.recurrence.resize(values_taken.size() - 1);
       Polynomials polynomials;
       polynomials.start(axis, ends.size(), [&](size_t i) { return ends[i]; });
-      for (size_t k = 1; k < axis.recurrence.size(); ++k) {
+      for (size_t k = 1; k < axis.recurrence.size() && axis.family != Family::levels; ++k) {
         const std::vector<double>& values = polynomials.values(static_cast<Int>(k + 1));
         if (std::abs(values[0]) + std::abs(values[1]) > huge) axis.recurrence.resize(k);
       }

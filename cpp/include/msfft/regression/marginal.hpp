@@ -1,5 +1,6 @@
 // The distribution of one input, as a table of its quantiles at evenly spaced normal scores. The
-// trapezoidal rule on that table integrates smooth functions of the input almost exactly.
+// trapezoidal rule on that table integrates smooth functions of the input almost exactly. The table
+// of an input with levels is those levels.
 #pragma once
 
 #include <algorithm>
@@ -8,11 +9,20 @@
 #include <utility>
 #include <vector>
 
-#include "msfft/core/numbers.hpp"
+#include "msfft/core/polynomials.hpp"
 
 namespace msfft::detail {
 
 inline double normal_cdf(double score) { return std::erfc(-score / std::sqrt(2.0)) / 2; }
+
+/// How far a number of this size may move in a file that keeps six digits.
+inline double rounding_slack(double size) { return 1e-5 * std::abs(size); }
+
+/// The first place at which a running sum of probabilities exceeds `share`.
+inline size_t place_at(const std::vector<double>& sums, double share) {
+  const auto last = std::lower_bound(sums.begin(), sums.end(), sums.back());
+  return static_cast<size_t>(std::upper_bound(sums.begin(), last, share) - sums.begin());
+}
 
 class Marginal {
  public:
@@ -22,39 +32,40 @@ class Marginal {
   static constexpr double last_score = 14;
 
   Marginal(Input input, size_t axis) : input_(std::move(input)), axis_(axis) {
-    if (is_sample()) count_values();
-    if (is_range()) return;
+    if (is_discrete()) count_values();
+    if (is_discrete() || is_range()) return;
     tabulate(32);
     if (is_rough()) tabulate(256);
   }
 
   [[nodiscard]] const Input& input() const { return input_; }
-  [[nodiscard]] bool is_range() const { return !input_.quantiles; }
+  /// Whether it has a list of values: it has levels, or is a column of a table.
+  [[nodiscard]] bool is_discrete() const { return !input_.sample.empty(); }
+  [[nodiscard]] bool has_levels() const { return !input_.weights.empty(); }
+  [[nodiscard]] bool is_column() const { return is_discrete() && !has_levels(); }
+  /// A column is fitted as its range is: see empirical.hpp.
+  [[nodiscard]] bool is_range() const { return !input_.quantiles && !has_levels(); }
 
-  [[nodiscard]] bool is_sample() const { return !input_.sample.empty(); }
-
-  /// A sample's distinct values, in order, and the share that has each.
+  /// Of a discrete input: its distinct values, in order, and the share that has each.
   [[nodiscard]] const std::vector<double>& values() const { return values_; }
   [[nodiscard]] const std::vector<double>& shares() const { return shares_; }
-  /// A sample's quantile.
-  [[nodiscard]] double value_at(double share) const {
-    const std::vector<double>& sample = input_.sample;
-    return sample[std::min(static_cast<size_t>(share * as_real(sample.size())), sample.size() - 1)];
-  }
+  [[nodiscard]] size_t place_of(double x) const { return nearest_place(values_, x); }
+  /// Its quantile.
+  [[nodiscard]] double value_at(double share) const { return values_[place_at(sums_, share)]; }
 
-  /// Of a smaller value. In a sample, equal ones count by half.
+  /// Of a smaller value. Equal ones count by half.
   [[nodiscard]] double probability(double x) const {
-    const std::vector<double>& sorted = is_sample() ? input_.sample : nodes_;
-    if (sorted.empty()) return (x - input_.low) / (input_.high - input_.low);
-    const auto [first, last] = std::equal_range(sorted.begin(), sorted.end(), x);
-    const double rank = as_real(first - sorted.begin()) + as_real(last - first) / 2;
-    return is_sample() ? rank / as_real(sorted.size())
-                       : normal_cdf((rank - 0.5) / density_ - last_score);
+    if (is_discrete()) return sums_[place_of(x)] - shares_[place_of(x)] / 2;
+    if (is_range()) return (x - input_.low) / (input_.high - input_.low);
+    const auto [first, last] = std::equal_range(nodes_.begin(), nodes_.end(), x);
+    const double rank = as_real(first - nodes_.begin()) + as_real(last - first) / 2;
+    return normal_cdf((rank - 0.5) / density_ - last_score);
   }
 
-  [[nodiscard]] const std::vector<double>& nodes() const { return nodes_; }
+  [[nodiscard]] const std::vector<double>& nodes() const { return has_levels() ? values_ : nodes_; }
   [[nodiscard]] double score(size_t node) const { return as_real(node) / density_ - last_score; }
   [[nodiscard]] double weight(size_t node) const {
+    if (has_levels()) return shares_[node];
     return std::exp(-square(score(node)) / 2) / (density_ * std::sqrt(2 * pi));
   }
   /// The quantile at a whole score.
@@ -79,7 +90,7 @@ class Marginal {
 
   /// As a normal variable's deviation is.
   [[nodiscard]] double width() const { return (at(2) - at(-2)) / 4; }
-  [[nodiscard]] bool has_tails() const { return !is_range() && at(5) - at(-5) > 7 * width(); }
+  [[nodiscard]] bool has_tails() const { return !nodes_.empty() && at(5) - at(-5) > 7 * width(); }
 
   /// The values that can occur: the support, as far as the table has any idea of it.
   [[nodiscard]] std::pair<double, double> extent() const {
@@ -95,15 +106,24 @@ class Marginal {
   }
 
   void count_values() {
-    std::sort(input_.sample.begin(), input_.sample.end());
-    for (const double value : input_.sample) {
+    std::vector<std::pair<double, double>> sorted;
+    sorted.reserve(input_.sample.size());
+    for (size_t i = 0; i < input_.sample.size(); ++i)
+      sorted.emplace_back(input_.sample[i], has_levels() ? input_.weights[i] : 1);
+    std::sort(sorted.begin(), sorted.end());
+    double total = 0;
+    for (const auto& [value, weight] : sorted) {
+      if (weight == 0 && input_.ordered) continue;  // a category keeps its number
       if (values_.empty() || value != values_.back()) {
         values_.push_back(value);
         shares_.push_back(0);
+        sums_.push_back(0);
       }
-      ++shares_.back();
+      shares_.back() += weight;
+      sums_.back() = total += weight;
     }
-    for (double& share : shares_) share /= as_real(input_.sample.size());
+    for (double& share : shares_) share /= total;
+    for (double& sum : sums_) sum /= total;
   }
 
   void tabulate(double density) {
@@ -150,6 +170,7 @@ class Marginal {
   std::vector<double> nodes_;
   std::vector<double> values_;
   std::vector<double> shares_;
+  std::vector<double> sums_;  // of the shares up to each value
 };
 
 }  // namespace msfft::detail

@@ -21,7 +21,7 @@ MSFFT_COLD inline std::string tested(const FitSummary& fit) {
     return "No mode predicts the points that were held out better than the mean does.";
   return text("At ", static_cast<Int>(fit.held_out.count()),
               " points that were held out, the fit leaves a share of ",
-              (fit.held_out.power() + fit.omitted) / fit.variance_at_points,
+              (fit.overall(fit.held_out.power()) + fit.omitted) / fit.variance_at_points,
               " of the variance unexplained.");
 }
 
@@ -46,6 +46,13 @@ MSFFT_COLD inline Ending out_of_reach(const Goal& wanted, const FitSummary& fit)
 MSFFT_COLD inline Ending fails_in_a_region(const Goal& wanted) {
   return {Status::stalled, text("No samples can show that ", goal(wanted),
                                 " is met where f fails. Narrow the inputs to where it runs.")};
+}
+
+MSFFT_COLD inline Ending no_more_cells(double cells) {
+  return {Status::budget,
+          text("All ", static_cast<Int>(cells),
+               " combinations of the levels were evaluated, but the modes do not give them "
+               "exactly: some runs failed, or the bandwidth is under the number of levels.")};
 }
 
 /// The axes with the largest of these shares, by name.

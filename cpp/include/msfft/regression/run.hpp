@@ -10,6 +10,7 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -19,6 +20,7 @@
 #include "msfft/regression/draw.hpp"
 #include "msfft/regression/outputs.hpp"
 #include "msfft/regression/stopping_rule.hpp"
+#include "msfft/regression/whole_domain.hpp"
 
 namespace msfft::detail {
 
@@ -34,6 +36,16 @@ class ScatteredRun {
   [[nodiscard]] const FitSummary& last() const { return last_; }
   [[nodiscard]] Result draft() const { return fit_->result(messages::unfinished()); }
 
+  [[nodiscard]] size_t laggard() const { return laggard_; }
+
+  /// This output will end so, and the run goes on for the others. Returns whether there are any.
+  bool give_up(size_t output, size_t outputs, const Ending& ending) {
+    given_up_.try_emplace(output, ending);
+    if (given_up_.size() == outputs) return false;
+    while (given_up_.count(laggard_) > 0) turn_to((laggard_ + 1) % outputs);
+    return true;
+  }
+
   /// That output's fit to all samples of the last test.
   std::vector<FittedMode> series() {
     fit_->complete();
@@ -45,6 +57,7 @@ class ScatteredRun {
     // On a grid, an exact fit must first be tested where it is highest and lowest: see draw().
     const bool unproven = domain_.band.grid() && !last_.exact;
     const auto succeeds = [&](TestedFit& fit) -> std::optional<Result> {
+      if (given_up_.count(fit.output()) > 0) return Result{};  // it is fitted once, at the end
       fit.validate();
       if (!success_of(fit.summary(), options_, domain_, false) || (unproven && fit.summary().exact))
         return std::nullopt;
@@ -68,11 +81,18 @@ class ScatteredRun {
     std::vector<Result> results(samples.outputs, *result);
     const std::optional<size_t> failed =
         samples.outputs > 1 ? fit_each(*problem_, pool_, succeeds, results) : std::nullopt;
-    if (!failed) return with_failures(std::move(results), samples);
-    laggard_ = *failed;
-    last_ = {};
-    trend_.clear();
-    return std::nullopt;
+    if (failed) {
+      turn_to(*failed);
+      return std::nullopt;
+    }
+    for (const auto& [output, ending] : given_up_) {
+      const Problem whole = problem(samples, effort, std::nullopt);
+      TestedFit fit(whole, output, pool_);
+      fit.validate();
+      fit.complete();
+      results[output] = fit.result(ending);
+    }
+    return with_failures(std::move(results), samples);
   }
 
   /// The fits of all outputs, as far as test() takes them. Only a callback has to wait for these.
@@ -91,12 +111,32 @@ class ScatteredRun {
   /// bears out are a success all the same.
   MSFFT_COLD std::vector<Result> conclude(const Samples& samples, const Ending& ending) {
     const auto ending_of = [&](TestedFit& fit) {
+      if (const auto own = given_up_.find(fit.output()); own != given_up_.end()) return own->second;
       if (ending.status != Status::budget) return ending;
       return success_of(fit.summary(), options_, domain_, true).value_or(ending);
     };
     std::vector<Result> results(samples.outputs);
     fit_all(samples, tuning::effort_for(options_), ending_of, results);
     return with_failures(std::move(results), samples);
+  }
+
+  /// The results, if the samples hold every cell of a finite domain and show no noise. Unless they
+  /// are the `last`, they must have enough repeats to show that.
+  MSFFT_COLD std::optional<std::vector<Result>> conclude_if_whole(const Samples& samples,
+                                                                  bool last) {
+    const double cells = domain_.cells();
+    if (as_real(samples.count) < cells + (last ? 0 : standard::pairs) ||
+        as_real(distinct_points(samples, domain_.band.dim()).size()) < cells || is_noisy(samples))
+      return std::nullopt;
+    std::vector<Result> results(samples.outputs);
+    std::optional<std::vector<Result>> fits;
+    for (size_t k = 0; k < results.size(); ++k) {
+      std::optional<Result> whole = transform_whole(samples, k, domain_, options_);
+      if (!whole && !fits) fits = conclude(samples, messages::no_more_cells(cells));
+      if (whole) results[k] = std::move(*whole);
+      if (!whole && fits) results[k] = std::move((*fits)[k]);
+    }
+    return results;
   }
 
   /// Cross-validates each output, fits it to all samples, and ends it as `ending_of` says.
@@ -154,12 +194,13 @@ class ScatteredRun {
   MSFFT_COLD Design draw(const Samples& samples, double count) {
     Random random = Random::stream(options_.seed, samples.count);
     if (domain_.has_inputs()) {
-      const double repeats = noisy_ ? standard::close_pairs / 2 - last_.repeats : 0;
-      return draw_inputs(domain_, options_, count, samples.count == 0, repeats, random);
+      std::optional<double> repeats;
+      if (noisy_) repeats = standard::close_pairs / 2 - last_.repeats;
+      return draw_inputs(domain_, options_, samples, count, repeats, random);
     }
     if (!domain_.band.grid()) return domain_.draw(static_cast<size_t>(count), std::nullopt, random);
     return draw_new_cells(
-        domain_, samples, count,
+        domain_, distinct_points(samples, domain_.band.dim()), count,
         last_.exact && fit_
             ? extremes_of(draft(), domain_, 16 * std::max(count, 64.0), random, pool_)
             : std::vector<double>(),
@@ -171,6 +212,12 @@ class ScatteredRun {
                                 std::optional<size_t> tests) const {
     return {options_, domain_, samples, tuning::fit_settings(samples, domain_.has_inputs(), effort),
             tests,    known};
+  }
+
+  void turn_to(size_t output) {
+    laggard_ = output;
+    last_ = {};
+    trend_.clear();
   }
 
   /// Whether some output has had two values at one point.
@@ -227,6 +274,7 @@ class ScatteredRun {
   ThreadPool& pool_;
   bool noisy_ = false;  // with inputs, some output has had two values at one point
   size_t laggard_ = 0;  // the output that failed the last test
+  std::map<size_t, Ending> given_up_;
   std::unique_ptr<Problem> problem_;
   std::unique_ptr<TestedFit> fit_;
   FitSummary last_;

@@ -24,7 +24,11 @@ struct FitSummary {
   double points = 0;              ///< Distinct points that have a value.
   double repeats = 0;             ///< Further values at those points.
   double noise = 0;               ///< Sigma, as the repeats show it.
-  size_t varying = 0;             ///< The modes besides the constant.
+  /// In a finite domain without noise: the share of the tested error that the cells which were
+  /// not evaluated make up, and what the others add to it.
+  double unseen = 1;
+  double seen_error = 0;
+  size_t varying = 0;  ///< The modes besides the constant.
   bool exact = false;
   bool settled = false;    ///< No mode is in doubt.
   bool explains = false;   ///< It predicts better than the mean does.
@@ -35,9 +39,12 @@ struct FitSummary {
     return error <= square(standard::rounding_gain * rounding);
   }
 
+  /// The error over the whole domain, for this one at fresh points.
+  [[nodiscard]] double overall(double fresh) const { return unseen * fresh + seen_error; }
+
   /// A bound on the error of all modes together, by every measure at once, besides what is open.
   [[nodiscard]] double bound() const {
-    return std::max({held_out.ceiling(), misfit, domain_error, moved}) + extrapolated;
+    return overall(std::max({held_out.ceiling(), misfit, domain_error, moved})) + extrapolated;
   }
 };
 

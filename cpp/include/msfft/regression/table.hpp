@@ -27,7 +27,15 @@ inline Turn read_coordinate(double x, size_t row, size_t axis, const Domain& dom
   if (!std::isfinite(x)) refuse("points must be finite, so drop that row or fill it in");
   if (const std::optional<Marginal>& marginal = domain.marginals[axis]) {
     const auto [low, high] = marginal->extent();
-    const double slack = 1e-6 * std::abs(x);  // a table may have been rounded
+    // A table may have been rounded, to so many digits or so many decimals.
+    const double slack = rounding_slack(x) + std::min(1e-6, 1e-3 * (high > low ? high - low : 1));
+    if (marginal->has_levels()) {
+      const double level = marginal->values()[marginal->place_of(x)];
+      if (std::abs(x - level) > slack)
+        refuse("that is no level of inputs[", axis, "], where the nearest is ", level,
+               ", so add it, give a range, or drop that row");
+      return coordinate_of(level + 0.0);
+    }
     if (x < low - slack || x > high + slack)
       refuse("inputs[", axis, "] takes values from ", low, " to ", high,
              " only, so widen it or drop that row");
@@ -77,6 +85,8 @@ struct Column {
   Int failed = 0;                           ///< Of the runs without a value.
   double scatter = 0;  ///< The sum of the squared deviations between copies of a point.
   double repeats = 0;  ///< The values at points that had one already.
+  /// In a finite domain whose copies are merged: the probability of each point.
+  std::vector<double> chances = {};  // NOLINT(readability-redundant-member-init): may be left out
 };
 
 inline Column read_column(const Samples& samples, size_t output, const Domain& domain,
@@ -107,21 +117,58 @@ inline Column read_column(const Samples& samples, size_t output, const Domain& d
   return column;
 }
 
-/// The same for a fit. Where a table repeats a few cells, none can be predicted from the others,
-/// and none needs to be: a new row is one more copy. So there the copies are kept apart.
+/// In a finite domain a likely cell is certain to be among the points, and then stands for its own
+/// probability alone. The other cells share what is left. These are Horvitz and Thompson's weights,
+/// with a mean of one.
+inline void weigh_cells(Column& column, const Domain& domain) {
+  Dataset& data = column.data;
+  std::vector<double>& chances = column.chances;
+  chances.assign(data.size(), 1);
+  for (size_t k = 0; k < data.points.size(); ++k) {
+    const size_t j = k % data.dim;
+    chances[k / data.dim] *=
+        domain.share(j, domain.marginals[j] ? domain.level_at(j, value_of(data.points[k])) : 0);
+  }
+  const auto total = [&](double unit) {
+    double sum = 0;
+    for (size_t i = 0; i < data.size(); ++i) sum += std::max(unit * data.shares[i], chances[i]);
+    return sum;
+  };
+  double unit = 0;
+  double step = 1 / std::accumulate(data.shares.begin(), data.shares.end(), 0.0);
+  for (int halvings = 0; halvings < 40; ++halvings) {
+    step /= 2;
+    unit += total(unit + step) <= 1 ? step : 0;
+  }
+  const double scale = as_real(data.size()) / total(unit);
+  for (size_t i = 0; i < data.size(); ++i)
+    data.shares[i] = std::max(scale * std::max(unit * data.shares[i], chances[i]), 1e-12);
+}
+
+/// The same as read_column, for a fit. Where the points repeat a few cells, none can be predicted
+/// from the others, and none needs to be: a new point is one more copy. So there the copies are
+/// kept apart.
 inline Column read_for_a_fit(const Samples& samples, size_t output, const Domain& domain,
                              ThreadPool& pool) {
   Column merged = read_column(samples, output, domain, pool);
+  const size_t cells = merged.data.size();
+  if (!domain.has_inputs() || cells == 0) return merged;
+  const bool finite = std::isfinite(domain.cells());
+  if (finite) weigh_cells(merged, domain);
   size_t few = domain.is_empirical() ? tuning::few_cells : domain.band.dim() + 3;
   for (const std::optional<Marginal>& marginal : domain.marginals) {
     if (marginal && !marginal->input().ordered) few = std::max(few, 2 * marginal->values().size());
   }
-  const size_t cells = merged.data.size();
-  if (!samples.are_given() || !domain.has_inputs() || cells > few ||
-      merged.repeats < as_real(cells))
+  if (!(finite || (samples.are_given() && cells <= few)) || merged.repeats < as_real(cells))
     return merged;
   Column apart = read_column(samples, output, domain, pool, false);
   std::tie(apart.scatter, apart.repeats) = std::pair(merged.scatter, merged.repeats);
+  const double mean_copies = as_real(apart.data.size()) / as_real(cells);
+  for (size_t i = 0; finite && i < samples.count; ++i) {
+    const std::optional<size_t> cell = merged.rows[i];
+    if (const std::optional<size_t> row = apart.rows[i]; row && cell)
+      apart.data.shares[*row] = merged.data.shares[*cell] * mean_copies / merged.data.copies[*cell];
+  }
   return apart;
 }
 

@@ -21,6 +21,7 @@ class TestedFit {
         options_(problem.options),
         domain_(problem.domain),
         pool_(pool),
+        output_(output),
         column_(read_for_a_fit(problem.samples, output, problem.domain, pool)),
         data_(column_.data),
         units_(units_of(data_)),
@@ -42,6 +43,7 @@ class TestedFit {
   /// Runs after each step of a fit, with its unknowns and RMS error. False ends the fit.
   std::function<bool(size_t, double)> observer;
 
+  [[nodiscard]] size_t output() const { return output_; }
   [[nodiscard]] const FitSummary& summary() const { return summary_; }
   [[nodiscard]] const WarmStart& warm_start() const { return warm_; }
   [[nodiscard]] bool stopped() const { return stopped_; }
@@ -124,6 +126,7 @@ class TestedFit {
     result.noise = options_.noise.value_or(summary_.noise);
     result.axes = axes_;
     result.held_out = predictions_;
+    result.held_out_rows = predicted_runs_;
     result.undetermined = openness_.share();
     HeldOutError held_out = summary_.held_out;
     held_out.scale(gain());
@@ -138,7 +141,8 @@ class TestedFit {
     if (held_out.count() == 0) return result;
 
     const auto overall = [&](double power) {
-      return std::sqrt(std::max(power, summary_.domain_error) + summary_.open + summary_.omitted);
+      return std::sqrt(summary_.overall(std::max(power, summary_.domain_error)) + summary_.open +
+                       summary_.omitted);
     };
     result.residual = overall(held_out.power());
     result.r2 = share_explained(result.residual, summary_.variance, summary_.rounding);
@@ -210,8 +214,10 @@ class TestedFit {
         of_means_.add(power_of(errors[k]), data_.shares[i]);
         mean_only_.add(plain + within(i), data_.shares[i]);
         leads_.emplace_back(data_.shares[i] * (plain - power_of(errors[k])) / square(units_.scale));
-        if (predictions_.size() < 2 * tuning::points_to_show)
-          predictions_.insert(predictions_.end(), {data_.values[i], data_.values[i] - errors[k]});
+        if (predicted_runs_.size() == tuning::points_to_show) continue;
+        predictions_.insert(predictions_.end(), {data_.values[i], data_.values[i] - errors[k]});
+        predicted_runs_.push_back(std::find(column_.rows.begin(), column_.rows.end(), i) -
+                                  column_.rows.begin());
       }
     }
     summary_.held_out.expect(fit_.worst);
@@ -272,6 +278,27 @@ class TestedFit {
            std::min(standard::error_in_tails * seen, standard::power_in_corners * variance_);
   }
 
+  void measure_seen_cells() {
+    const std::vector<Complex> errors =
+        errors_at(fit_.modes, axes_, data_, first_rows(data_.size()), pool_);
+    double seen = summary_.seen_error = 0;
+    for (size_t i = 0; i < errors.size(); ++i) {
+      seen += column_.chances[i];
+      summary_.seen_error += column_.chances[i] * power_of(errors[i]);
+    }
+    // The cells that are left are unlikely ones. A test stands for them by what its weight has
+    // beyond its own probability.
+    HeldOutError of_unlikely;
+    const std::vector<size_t>& tests = ensemble_->tests();
+    for (size_t k = 0; k < tests.size(); ++k) {
+      const double beyond = data_.shares[tests[k]] - summary_.points * column_.chances[tests[k]];
+      if (beyond > 1e-9) of_unlikely.add(power_of(ensemble_->errors()[k]), beyond);
+    }
+    summary_.unseen = std::max(0.0, 1 - seen);
+    if (of_unlikely.count() > 0 && summary_.held_out.power() > 0)
+      summary_.unseen *= std::max(1.0, of_unlikely.power() / summary_.held_out.power());
+  }
+
   /// Brings the summary up to date with the fit.
   void summarise() {
     const std::vector<FittedMode> modes = largest(fit_.modes, limit_of(std::nullopt), real());
@@ -304,12 +331,14 @@ class TestedFit {
       summary_.open = std::min(1.0, openness_.share() + openness_.gap_share()) * summary_.variance;
     }
     summary_.power = summary_.variance + power_of(mean_);
+    if (!given() && !data_.weighted && !column_.chances.empty()) measure_seen_cells();
   }
 
   const Problem& problem_;
   const Options& options_;
   const Domain& domain_;
   ThreadPool& pool_;
+  size_t output_;
   Column column_;
   Dataset& data_;
   Units units_;
@@ -328,6 +357,7 @@ class TestedFit {
   HeldOutError mean_only_;      // what the mean alone would have left at the same tests
   std::vector<Complex> leads_;  // by how much each test's squared error is under the mean's
   std::vector<Complex> predictions_;
+  std::vector<Int> predicted_runs_;
   bool completed_ = false;
   bool stopped_ = false;
 };

@@ -50,27 +50,31 @@ struct Quadrature {
 };
 
 inline AxisWaves cosine_waves(const Axis& axis, const Marginal& marginal, Index degrees) {
+  constexpr size_t block = 8192;
   const Index count = std::max<Index>(40, 2 * degrees);
   const Quadrature rule(axis, marginal);
-  const size_t size = rule.nodes.size();
   const auto [centre, deviation] = axis.recurrence.front();
   const double half_period = (marginal.has_tails() ? 10 : 4 * std::sqrt(3.0)) * deviation;
-  Matrix cosines(size, count);
-  for (size_t i = 0; i < size; ++i) {
-    const Complex step = std::polar(1.0, pi * (0.5 + (rule.nodes[i] - centre) / half_period));
-    Complex wave = root_two * rule.weights[i];
-    for (Index k = 0; k < count; ++k) cosines(as_index(i), k) = (wave = times(wave, step)).real();
-  }
   Axis plain{Family::polynomial};
   plain.recurrence = axis.recurrence;
-  Polynomials polynomials;
-  polynomials.start(plain, size, [&](size_t i) { return rule.nodes[i]; });
-  Matrix values(size, degrees);
-  for (Index k = 0; k < degrees; ++k)
-    std::copy_n(polynomials.values(k + 1).begin(), size, &values(0, k));
   AxisWaves own;
   own.waves.setZero(count, degrees);
-  add_inner_products(own.waves, cosines, values);
+  for (size_t first = 0; first < rule.nodes.size(); first += block) {
+    const size_t size = std::min(block, rule.nodes.size() - first);
+    const double* nodes = &rule.nodes[first];
+    Matrix cosines(size, count);
+    for (size_t i = 0; i < size; ++i) {
+      const Complex step = std::polar(1.0, pi * (0.5 + (nodes[i] - centre) / half_period));
+      Complex wave = root_two * rule.weights[first + i];
+      for (Index k = 0; k < count; ++k) cosines(as_index(i), k) = (wave = times(wave, step)).real();
+    }
+    Polynomials polynomials;
+    polynomials.start(plain, size, [&](size_t i) { return nodes[i]; });
+    Matrix values(size, degrees);
+    for (Index k = 0; k < degrees; ++k)
+      std::copy_n(polynomials.values(k + 1).begin(), size, &values(0, k));
+    add_inner_products(own.waves, cosines, values);
+  }
   own.ranks.resize(static_cast<size_t>(count));
   std::iota(own.ranks.begin(), own.ranks.end(), 1);
   return own;
