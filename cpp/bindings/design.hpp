@@ -31,6 +31,11 @@ std::vector<T> to_vector(const py::handle& values) {
   return {array.data(), array.data() + array.size()};
 }
 
+template <class Field>
+void read(const py::handle& from, Field& field) {
+  field = from.cast<Field>();
+}
+
 template <class T>
 Array<T> matrix(size_t rows, size_t columns) {
   return Array<T>({static_cast<py::ssize_t>(rows), static_cast<py::ssize_t>(columns)});

@@ -82,4 +82,10 @@ inline void wait_for_engines() {
     std::this_thread::sleep_for(std::chrono::milliseconds(1));
 }
 
+/// Lets Ctrl-C through while the engine runs without the GIL.
+inline void check_signals() {
+  const WithGil gil;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+}
+
 }  // namespace bindings

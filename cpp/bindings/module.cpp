@@ -6,15 +6,10 @@
 #include "design.hpp"
 #include "gil.hpp"
 #include "result.hpp"
+#include "tones.hpp"
 
 namespace bindings {
 namespace {
-
-/// Lets Ctrl-C through while the engine runs without the GIL.
-void check_signals() {
-  const WithGil gil;
-  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-}
 
 py::list to_dicts(std::vector<msfft::Result> results) {
   py::list dicts;
@@ -34,11 +29,6 @@ py::list without_gil(Run&& run) {
   std::vector<msfft::Result> results = run();
   released.reset();
   return to_dicts(std::move(results));
-}
-
-template <class Field>
-void read(const py::handle& from, Field& field) {
-  field = from.cast<Field>();
 }
 
 void read_goal(const py::handle& fields, msfft::Goal& goal) {
@@ -131,23 +121,6 @@ py::list recover_array(const py::object& array, const py::dict& settings,
   const msfft::Options options = to_options(settings, observer);
   const msfft::ArrayView view = view_of(array);
   return without_gil([&] { return alone(msfft::recover_array(view, options)); });
-}
-
-py::dict find_tones(const py::object& array, const py::dict& settings) {
-  msfft::ToneOptions options;
-  read(settings["fs"], options.fs);
-  read(settings["max_tones"], options.max_tones);
-  read(settings["min_amplitude"], options.min_amplitude);
-  read(settings["max_samples"], options.max_samples);
-  read(settings["seed"], options.seed);
-  read(settings["threads"], options.threads);
-  if (settings["omit"].cast<bool>()) options.nan_policy = msfft::NanPolicy::omit;
-  options.poll = check_signals;
-  const msfft::ArrayView view = view_of(array);
-  std::optional<WithoutGil> released(std::in_place);
-  const msfft::Tones tones = msfft::find_tones(view, options);
-  released.reset();
-  return to_dict(tones);
 }
 
 py::list fit(const Array<double>& points, const Array<Complex>& values, const py::dict& settings,

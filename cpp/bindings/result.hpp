@@ -88,15 +88,4 @@ inline py::dict to_dict(msfft::Result result) {
   return fields;
 }
 
-inline py::dict to_dict(const msfft::Tones& tones) {
-  using py::literals::operator""_a;
-  return py::dict(
-      "frequencies"_a = to_array(tones.frequencies), "amplitudes"_a = to_array(tones.amplitudes),
-      "phases"_a = to_array(tones.phases), "frequency_stderr"_a = to_array(tones.frequency_errors),
-      "amplitude_stderr"_a = to_array(tones.amplitude_errors), "offset"_a = tones.offset,
-      "noise"_a = tones.noise, "r2"_a = tones.r2, "detection_limit"_a = tones.detection_limit,
-      "nfev"_a = tones.nfev, "status"_a = msfft::to_string(tones.status),
-      "message"_a = tones.message, "real"_a = tones.real);
-}
-
 }  // namespace bindings

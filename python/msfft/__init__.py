@@ -6,6 +6,7 @@ from . import testing
 from ._arguments import PaperMethod
 from ._checkpoint import load_samples
 from ._explain import explain
+from ._find_tones import find_tones
 from ._fit import fit
 from ._levels import Levels
 from ._native import core as _core
@@ -15,7 +16,7 @@ from ._result import RecoveryWarning, Result
 from ._results import Results, load
 from ._sample import sample
 from ._sobol import SobolIndices
-from ._tones import Tones, find_tones
+from ._tones import Tones
 
 __version__: str = _core.version
 

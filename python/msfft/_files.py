@@ -2,27 +2,17 @@
 
 from __future__ import annotations
 
-import io
 import json
-import math
-import os
-import tokenize
-import uuid
 import zipfile
-import zlib
 from collections.abc import Sequence
-from contextlib import nullcontext
-from typing import IO, Any, Literal, TypeAlias, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ._arguments import PathLike, file_path, wrong_type
-from ._native import core
+from . import _archive
 
 Status = Literal["converged", "truncated", "budget", "stalled", "stopped", "fitted"]
 
-File: TypeAlias = PathLike | IO[bytes]
 
 _FORMAT = "msfft-result"
 _VERSION = 3
@@ -67,18 +57,8 @@ _BASES = {"fourier", "legendre", *_BASES_SINCE_3} | {
 }
 
 
-class _Unusable(Exception):
-    """Says why a file cannot be loaded."""
-
-
-def _is_open(path: Any, method: str) -> bool:
-    if isinstance(path, io.TextIOBase):
-        raise wrong_type("path", path, "a path, or a file that is open in binary mode")
-    return hasattr(path, method)
-
-
 def write(results: Sequence[Any], path: Any, *, several: bool) -> None:
-    """Write the results' fields to an open file, or beside a path and then move them there."""
+    """Write the results' fields."""
     members: dict[str, Any] = {
         "format": _FORMAT,
         "version": 3 if any(_BASES_SINCE_3 & set(result.basis) for result in results) else 2,
@@ -90,92 +70,17 @@ def write(results: Sequence[Any], path: Any, *, several: bool) -> None:
             if name == "levels":
                 value = [json.dumps(labels) for labels in value]
             members[f"{k}/{name}" if several else name] = np.asarray(value, dtype)
-    if _is_open(path, "write"):
-        np.savez(path, **members)
-        return
-    target = file_path("path", path).resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot save to path={str(path)!r}: create its directory first")
-    scratch = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with scratch.open("xb") as file:
-            np.savez(file, **members)
-            file.flush()
-            os.fsync(file.fileno())
-        scratch.replace(target)
-    finally:
-        scratch.unlink(missing_ok=True)
+    _archive.write(members, path)
 
 
-def read(path: Any) -> tuple[list[dict[str, Any]], bool]:
+def read(archive: zipfile.ZipFile) -> tuple[list[dict[str, Any]], bool]:
     """Return the fields of each saved result, and whether they are those of several outputs."""
-    with (
-        nullcontext(path) if _is_open(path, "read") else file_path("path", path).open("rb") as file
-    ):
-        try:
-            # An archive is read from its end, so a file that was just written need not be rewound.
-            if (file.read(2) or b"PK" * bool(file.tell())) != b"PK":
-                raise _Unusable("it is not a msfft result: it is no .npz archive")
-            with zipfile.ZipFile(file) as archive:
-                return _read(archive)
-        except _Unusable as reason:
-            raise ValueError(f"cannot load path={str(path)!r}: {reason}") from None
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            tokenize.TokenError,
-            EOFError,
-            OSError,
-            RuntimeError,
-            SyntaxError,
-            ValueError,
-        ) as error:
-            raise ValueError(
-                f"cannot load path={str(path)!r}: it is truncated or damaged ({error}); copy or "
-                "save it again"
-            ) from error
-
-
-def _member(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
-    if f"{name}.npy" not in archive.NameToInfo:
-        raise _Unusable(f"it is not a msfft result, or is damaged: it has no member {name!r}")
-    with archive.open(f"{name}.npy") as member:
-        # NumPy allocates what a header claims before it reads any data.
-        first = np.lib.format.read_magic(member) == (1, 0)
-        read_header = (
-            np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
-        )
-        shape, _, dtype = read_header(member)
-        if dtype.hasobject:
-            raise _Unusable(f"it is not a msfft result: {name!r} holds pickled objects")
-        if (
-            math.prod(shape) * dtype.itemsize
-            != archive.getinfo(member.name).file_size - member.tell()
-        ):
-            raise _Unusable(
-                f"it is damaged or oversized: {name!r} claims shape {shape}, which it does not hold"
-            )
-        member.seek(0)
-        return np.lib.format.read_array(member, allow_pickle=False)
-
-
-def _read(archive: zipfile.ZipFile) -> tuple[list[dict[str, Any]], bool]:
-    size = sum(info.file_size for info in archive.infolist())
-    if size > core.physical_memory() / 2:
-        raise _Unusable(f"it is oversized: it unpacks to {size / 1e9:.3g} GB, over half the memory")
-    if _member(archive, "format").tolist() != _FORMAT:
-        raise _Unusable("it is not a msfft result: its format member names something else")
-    version = _member(archive, "version").tolist()
-    if version not in range(1, _VERSION + 1):
-        raise _Unusable(
-            f"it has format version {version}, and this msfft reads up to {_VERSION}; install "
-            "a newer one"
-        )
+    version = _archive.version_of(archive, _FORMAT, _VERSION)
     if version == 1:
         return [_fields(archive, "", _MEMBERS)], False
-    outputs = _member(archive, "outputs").tolist()
+    outputs = _archive.member(archive, "outputs").tolist()
     if not isinstance(outputs, int) or not 0 <= outputs <= len(archive.NameToInfo):
-        raise _Unusable("it is damaged: 'outputs' has an impossible value")
+        raise _archive.Unusable("it is damaged: 'outputs' has an impossible value")
     prefixes = [f"{k}/" for k in range(outputs)] or [""]
     recent = version > 2 or f"{prefixes[0]}levels.npy" in archive.NameToInfo
     members = _MEMBERS | _SINCE_2 | (_SINCE_3 if recent else {})
@@ -197,24 +102,7 @@ def _are_labels(labels: Any, basis: str, top: int, bandwidth: int) -> bool:
 def _fields(
     archive: zipfile.ZipFile, prefix: str, members: dict[str, tuple[type, str]]
 ) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    lengths = {"2": 2, "6": 6}
-    for name, (dtype, axes) in members.items():
-        array = _member(archive, prefix + name)
-        shape = tuple(
-            lengths.setdefault(axis, n) for axis, n in zip(axes, array.shape, strict=False)
-        )
-        if (
-            array.dtype.kind != np.dtype(dtype).kind
-            or array.ndim != len(axes)
-            or array.shape != shape
-        ):
-            raise _Unusable(
-                f"it is damaged: {name!r} has dtype {array.dtype} and shape {array.shape}"
-            )
-        fields[name] = array.astype(dtype, copy=False) if axes else array.item()
-        if axes and dtype is np.str_:
-            fields[name] = tuple(array.tolist())
+    fields, lengths = _archive.arrays(archive, prefix, members)
     basis, w = fields.get("basis", ("fourier",) * lengths["d"]), fields["frequencies"]
     polynomial = np.array(basis) != "fourier"
     degrees = w[:, polynomial]
@@ -243,7 +131,5 @@ def _fields(
             and maps[:, [3, 5]].all()
         )
         sound["recurrences"] = np.isfinite(steps).all() and (steps[..., 1] > 0).all()
-    for name, holds in sound.items():
-        if not holds:
-            raise _Unusable(f"it is damaged: {name!r} has an impossible value")
+    _archive.check(sound)
     return fields

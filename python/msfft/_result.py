@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _files
+from ._archive import File
 from ._arguments import flag, thread_count, wrong_type
 from ._columns import encoded
-from ._files import File, Status
+from ._files import Status
 from ._games import moebius_coefficients, shapley_errors, shapley_values
 from ._levels import Label
 from ._native import core

@@ -8,10 +8,11 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _files
-from ._files import File
+from . import _archive, _files, _tone_files
+from ._archive import File
 from ._result import Result
 from ._sobol import Groups, SobolIndices, stacked_indices
+from ._tones import Tones
 
 
 class Results(Sequence[Result]):
@@ -78,7 +79,7 @@ class Results(Sequence[Result]):
 
 
 def load(path: File) -> Any:
-    """Read what `Result.save` or `Results.save` wrote. Nothing in the file is unpickled or run.
+    """Read what `save` wrote. Nothing in the file is unpickled or run.
 
     Parameters
     ----------
@@ -87,7 +88,7 @@ def load(path: File) -> Any:
 
     Returns
     -------
-    Result or Results
+    Result, Results or Tones
         As it was saved.
 
     Raises
@@ -95,6 +96,9 @@ def load(path: File) -> Any:
     ValueError
         If the file is truncated, damaged, foreign, too large for memory or of a newer format.
     """
-    saved, several = _files.read(path)
+    with _archive.opened(path) as archive:
+        if _tone_files.holds_tones(archive):
+            return Tones(**_tone_files.read(archive))
+        saved, several = _files.read(archive)
     results = Results(Result(**fields) for fields in saved)
     return results if several else results[0]

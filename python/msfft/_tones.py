@@ -1,42 +1,51 @@
-"""The entry point for recordings, and what it returns."""
+"""The tones of a recording."""
 
 from __future__ import annotations
 
-import warnings
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+import math
+from dataclasses import MISSING, dataclass, field, fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from . import _arguments
-from ._arguments import Seed
-from ._arrays import Array
+from . import _times, _tone_files
+from ._archive import File
 from ._files import Status
-from ._native import core
 from ._plot import plot_tones
-from ._result import RecoveryWarning
-from ._tables import as_numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_PRINTED_ROWS = 30
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Tones:
-    """``offset + sum_j A_j cos(2 pi f_j t + phi_j)``. Call it at times ``t = index / fs``.
+    """``offset + sum_j A_j exp(-decay_j t) cos(2 pi f_j t + phi_j)``. Call it at times.
 
-    For a complex record, ``exp(i ...)`` takes the place of the cosine.
+    Those are ``index / fs``, or like the `t` that it was found with. For a complex record,
+    ``exp(i ...)`` takes the place of the cosine. A line that has an envelope follows that instead.
+    It prints as a table.
 
     Attributes
     ----------
     frequencies : ndarray, shape (s,)
         In the unit of `fs`: from 0 to ``fs / 2``, or for a complex record from ``-fs / 2``.
     amplitudes : ndarray, shape (s,)
-        The largest first.
+        At ``t = 0``, the largest first. Of a line that wanders, and under ``steady=True`` of one
+        that decays, that of a steady tone of the same power.
     phases : ndarray, shape (s,)
         In radians, at ``t = 0``.
-    frequency_stderr, amplitude_stderr : ndarray, shape (s,)
+    steady : ndarray of bool, shape (s,)
+        Whether each tone is.
+    decays : ndarray, shape (s,)
+        The rate in ``exp(-decay * t)``; 0 for a tone that does not decay, and under
+        ``steady=True``.
+    widths : ndarray, shape (s,)
+        The RMS width of a line that wanders, whose frequency is the mean of its band; else 0.
+    frequency_stderr, amplitude_stderr, decay_stderr : ndarray, shape (s,)
         Standard errors, by the noise around each tone.
     offset : float or complex
         The constant.
@@ -45,15 +54,31 @@ class Tones:
     r2 : float
         The share of the variance that these tones explain, at the entries read.
     detection_limit : float
-        A steady tone larger than this is unlikely to be missing, unless noise crowds around it.
+        A steady tone larger than this is unlikely to be missing, at any frequency.
     nfev : int
         The entries read.
     status : {"converged", "truncated", "budget", "stalled"}
-        How the search ended. It has stalled if a tone is not steady.
+        How the search ended.
     message : str
         What happened, and what to change.
     real : bool
         Whether the record was real.
+    origin : float or numpy.datetime64
+        The time that counts as ``t = 0``: 0, or the first of some dates.
+    start, duration, fs : float
+        The span of the record from the origin on, and its rate.
+    envelopes : tuple
+        For each line, a carrier and the coefficients of a spline, as docs/formats.md says.
+    spectrum : ndarray
+        A coarse spectrum of the entries read, in equal bands up to ``fs / 2``.
+
+    Examples
+    --------
+    >>> import numpy as np, msfft
+    >>> t = np.arange(1000) / 100
+    >>> tones = msfft.find_tones(3 * np.exp(-2 * t) * np.cos(50 * t), t=t, steady=False)
+    >>> tones.amplitudes.round(6), tones.decays.round(6), tones(0.0).round(6).item()
+    (array([3.]), array([2.]), 3.0)
     """
 
     frequencies: NDArray[np.float64]
@@ -69,6 +94,34 @@ class Tones:
     status: Status
     message: str
     real: bool
+    steady: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, bool))
+    decays: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    decay_stderr: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    widths: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    envelopes: tuple[tuple[float, NDArray[np.complex128]], ...] = ()
+    spectrum: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    origin: float | np.datetime64 = 0.0
+    start: float = 0.0
+    duration: float = math.nan
+    fs: float = math.nan
+
+    def __post_init__(self) -> None:
+        usual = {
+            **{name: np.zeros(len(self)) for name in ("decays", "decay_stderr", "widths")},
+            "steady": np.ones(len(self), bool),
+            "envelopes": ((0.0, np.empty(0, np.complex128)),) * len(self),
+        }
+        vars(self).update(
+            {n: own for n, own in usual.items() if len(getattr(self, n)) != len(self)}
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of an earlier release lacks some fields.
+        made = {
+            f.name: f.default_factory() for f in fields(self) if f.default_factory is not MISSING
+        }
+        vars(self).update(made | state)
+        self.__post_init__()
 
     @property
     def success(self) -> bool:
@@ -79,111 +132,62 @@ class Tones:
         return len(self.amplitudes)
 
     def __repr__(self) -> str:
-        return (
+        head = (
             f"<msfft.Tones {self.status}: {len(self)} tones, nfev={self.nfev}, r2={self.r2:.4g}, "
             f"noise={self.noise:.3g}>"
         )
+        columns = [
+            ("frequency", self.frequencies, ".8g"),
+            ("stderr", self.frequency_stderr, ".2g"),
+            ("amplitude", self.amplitudes, ".5g"),
+            ("stderr", self.amplitude_stderr, ".2g"),
+            *[("decay", self.decays, ".4g"), ("stderr", self.decay_stderr, ".2g")]
+            * bool(self.decays.any()),
+            *[("width", self.widths, ".3g")] * bool(self.widths.any()),
+            ("steady", np.where(self.steady, "yes", "no"), ""),
+        ]
+        cells = [
+            [name, *(format(v, form) for v in own[:_PRINTED_ROWS])] for name, own, form in columns
+        ]
+        cells = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
+        rows = ["  ".join(row) for row in zip(*cells, strict=True)] if len(self) else []
+        more = len(self) - _PRINTED_ROWS
+        return "\n".join([head, *rows, *[f"and {more} smaller ones"] * (more > 0)])
 
-    def __call__(self, t: ArrayLike) -> Any:
-        """Return the sum at these times, in their shape."""
-        times = as_numbers("t", t, "biuf").astype(np.float64)
+    def __call__(self, t: Any) -> Any:
+        """Return the sum at these times, in their shape.
+
+        Beyond the record, an envelope keeps the value that it has at that end.
+        """
+        times = _times.since(self.origin, _times.as_times(t))
         total = np.full(times.shape, self.offset)
-        for f, amplitude, phase in zip(self.frequencies, self.amplitudes, self.phases, strict=True):
-            angles = 2 * np.pi * (f * times % 1) + phase
-            total += amplitude * (np.cos(angles) if self.real else np.exp(1j * angles))
+        for k, (carrier, spline) in enumerate(self.envelopes):
+            if len(spline):
+                elapsed = times - self.start
+                line = _spline_at(spline, elapsed / self.duration)
+                line = line * np.exp(2j * np.pi * (carrier * elapsed % 1))
+                total += line.real if self.real else line
+                continue
+            angles = 2 * np.pi * (self.frequencies[k] * times % 1) + self.phases[k]
+            size = self.amplitudes[k] * (np.exp(-self.decays[k] * times) if self.decays[k] else 1)
+            total += size * (np.cos(angles) if self.real else np.exp(1j * angles))
         return total[()]
 
+    def save(self, path: File) -> None:
+        """Write an .npz that `msfft.load` reads, to a binary file or atomically to a path."""
+        _tone_files.write(self, path)
+
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the amplitudes against the frequencies, in these Axes or in a new figure."""
+        """Draw the lines over the spectrum that was read, in these Axes or in a new figure."""
         drawn: Axes = plot_tones(self, ax)
         return drawn
 
 
-def find_tones(
-    a: Any,
-    *,
-    fs: float = 1.0,
-    axis: int | None = None,
-    max_tones: int | None = None,
-    min_amplitude: float | None = None,
-    nan_policy: Literal["raise", "omit"] = "raise",
-    max_samples: int | None = None,
-    rng: Seed = None,
-    threads: int | None = None,
-) -> Any:
-    """Measure the steady tones of a recording, at any frequencies, from a few of its entries.
-
-    A short record is read whole. In a long one, a burst between the entries read goes unseen.
-
-    Parameters
-    ----------
-    a : array_like
-        Real, complex or integer values at even times. NumPy, masked, h5py, zarr, netCDF4, Dask and
-        xarray arrays are read in place.
-    fs : float
-        The entries for each unit of time.
-    axis : int, optional
-        The axis of time, which is needed if several are longer than 1. The others are channels.
-    max_tones : int, optional
-        Return at most this many, the largest.
-    min_amplitude : float, optional
-        The smallest tone worth finding. By default a quarter of the noise; any smaller one that is
-        certain is returned too.
-    nan_policy : {"raise", "omit"}
-        With "omit", a NaN, an infinity or a masked value is a gap, and is left out.
-    max_samples : int, optional
-        A hard cap on the entries read, in each channel.
-    rng : int or numpy.random.Generator, optional
-        Picks the entries. The same seed gives the same result.
-    threads : int, optional
-        For long transforms; by default the cores that this process may use.
-
-    Returns
-    -------
-    Tones, or if `axis` leaves other axes a list with one for each channel, in C order
-
-    Raises
-    ------
-    TypeError, ValueError
-        For a bad argument; an empty or non-numeric array; or a gap that is not to be omitted.
-
-    Warns
-    -----
-    RecoveryWarning
-        If a result is not a success.
-
-    Examples
-    --------
-    >>> import numpy as np, msfft
-    >>> t = np.arange(48_000) / 48_000
-    >>> tones = msfft.find_tones(0.3 * np.sin(2 * np.pi * 440.25 * t), fs=48_000)
-    >>> tones.frequencies.round(6).tolist(), tones.amplitudes.round(6).tolist()
-    ([440.25], [0.3])
-    """
-    settings = _arguments.tone_settings(
-        fs,
-        nan_policy,
-        rng,
-        threads,
-        max_tones=max_tones,
-        min_amplitude=min_amplitude,
-        max_samples=max_samples,
-    )
-    array = Array(a, omit=settings["omit"])
-    if axis is None and sum(n > 1 for n in array.shape) > 1:
-        raise ValueError(
-            f"axis must name the axis of time, since a has shape {array.shape}, got None; the "
-            f"longest is axis={np.argmax(array.shape)}"
-        )
-    time = np.argmax(array.shape) if axis is None else _arguments.integer("axis", axis)
-    found = []
-    for channel in array.channels(array.axes(time)):
-        fields = core.find_tones(channel, settings)
-        found.append(
-            Tones(**fields | ({"offset": fields["offset"].real} if fields["real"] else {}))
-        )
-    several = axis is not None and len(array.shape) > 1
-    for k in [k for k, tones in enumerate(found) if not tones.success][:1]:
-        text = f"{f'channel {k}: ' if several else ''}{found[k].status}: {found[k].message}"
-        warnings.warn(text, RecoveryWarning, stacklevel=2)
-    return found if several else found[0]
+def _spline_at(coefficients: NDArray[np.complex128], shares: Any) -> Any:
+    """Return a cubic spline of equal stretches at these shares of its span."""
+    stretches = len(coefficients) - 3
+    places = np.clip(shares, 0, 1) * stretches
+    first = np.minimum(np.nan_to_num(places), stretches - 1).astype(int)
+    u, v = places - first, first + 1 - places
+    basis = v**3 / 6, 2 / 3 - u**2 * (1 - u / 2), 2 / 3 - v**2 * (1 - v / 2), u**3 / 6
+    return sum(b * coefficients[first + k] for k, b in enumerate(basis))

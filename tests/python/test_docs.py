@@ -34,7 +34,8 @@ def test_the_cpp_snippets_compile_and_succeed(page, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "module", [f"msfft._{name}" for name in ("recover", "fit", "tones", "sample", "explain")]
+    "module",
+    [f"msfft._{name}" for name in ("recover", "fit", "tones", "find_tones", "sample", "explain")],
 )
 def test_the_example_in_the_docstring(module):
     code = f"""

@@ -157,9 +157,10 @@ def test_a_tone_that_is_not_steady_is_no_cluster_of_steady_ones(length, noise, s
     with warnings.catch_warnings(action="ignore"):
         tones = msfft.find_tones(a, rng=0)
     steady = abs(tones.frequencies - 0.3) * length < 0.2
-    assert (steady.sum(), tones.success) == (1, len(tones) == 1)
-    assert len(tones) <= 2
-    assert "not steady" in tones.message
+    assert (len(tones), tones.success) == (2, False)
+    assert (list(tones.steady), steady.sum()) == (list(steady), 1)
+    assert "steady=False" in tones.message
+    assert not tones.decays.any()
     assert tones.r2 == pytest.approx(1 - np.var(a - tones(np.arange(length))) / a.var(), abs=0.03)
 
 

@@ -91,10 +91,10 @@ inline Result recover_array(const ArrayView& array, Options options = {}) {
   return detail::run_on_array(array, options);
 }
 
-/// Measures the steady tones of a recording, which is a view with one axis, from a few entries.
+/// Measures the tones of a recording, which is a view with one axis, from a few entries.
 inline Tones find_tones(const ArrayView& array, const ToneOptions& options = {}) {
   detail::validate_tones(array, options);
-  return detail::ToneSearch(array, options).run();
+  return detail::search_tones(array, options);
 }
 
 }  // namespace msfft

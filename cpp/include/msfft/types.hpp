@@ -285,10 +285,19 @@ struct ToneOptions {
   int threads = 0;  ///< The rest as in Options.
   std::optional<double> max_memory;
   std::function<void()> poll;
+  bool steady = true;  ///< False: lines may decay or wander, and measuring them so is a success.
 };
 
-/// offset + sum_j A_j cos(2 pi f_j t + phi_j), with t = index / fs. Unless `real`, exp(i ...) takes
-/// the place of the cosine.
+/// The course of a line that is neither steady nor given by a decay. The line is the real part of
+/// exp(2 pi i carrier (t - Tones::start)) times a cubic spline. That has coefficients.size() - 3
+/// equal stretches, over Tones::duration from Tones::start on.
+struct Envelope {
+  double carrier = 0;
+  std::vector<Complex> coefficients;  ///< Of its B-splines. Empty: the line has no envelope.
+};
+
+/// offset + sum_j A_j exp(-decay_j t) cos(2 pi f_j t + phi_j), with t = index / fs. Unless `real`,
+/// exp(i ...) takes the place of the cosine. A line's Envelope takes the place of its term.
 struct Tones {
   std::vector<double> frequencies;
   std::vector<double> amplitudes;  ///< The largest first.
@@ -298,12 +307,27 @@ struct Tones {
   Complex offset;
   double noise = std::numeric_limits<double>::quiet_NaN();  ///< The RMS of what no tone explains.
   double r2 = std::numeric_limits<double>::quiet_NaN();
-  /// A steady tone larger than this is unlikely to have been missed, unless noise crowds around it.
+  /// A steady tone larger than this is unlikely to have been missed.
   double detection_limit = std::numeric_limits<double>::infinity();
   Int nfev = 0;  ///< Entries read.
   Status status = Status::stalled;
   std::string message;
   bool real = true;
+  // NOLINTBEGIN(readability-redundant-member-init): lets an initialiser leave them out
+  std::vector<bool> steady = {};
+  std::vector<double> decays = {};  ///< All zero under ToneOptions::steady.
+  std::vector<double> decay_errors = {};
+  /// The RMS width of a line that wanders, and else zero. Such a line has the mean frequency of its
+  /// band, and the amplitude of a steady tone of the same power.
+  std::vector<double> widths = {};
+  std::vector<Envelope> envelopes = {};
+  /// A coarse spectrum of the entries read: the largest amplitude in each of some equal bands, from
+  /// 0 or for a complex record from -rate / 2, to rate / 2.
+  std::vector<double> spectrum = {};
+  // NOLINTEND(readability-redundant-member-init)
+  double rate = 1;  ///< fs, or a part of it if only every second entry or so is present.
+  double start = 0;
+  double duration = 0;
 
   [[nodiscard]] std::size_t size() const { return amplitudes.size(); }
   [[nodiscard]] bool success() const {

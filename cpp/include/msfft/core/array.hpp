@@ -74,6 +74,25 @@ inline void read_entries(const ArrayView& array, const Int* offsets, size_t coun
   }
 }
 
+/// So many entries of an array with one axis, from `first` on and `step` apart. The array must
+/// outlive the view.
+inline ArrayView part_of(const ArrayView& array, Int first, Int step, Int count) {
+  ArrayView part = array;
+  part.shape = {count};
+  part.strides = {step * array.strides[0]};
+  const Int shift = first * array.strides[0];
+  if (!array.gather) {
+    part.data = static_cast<const char*>(array.data) + shift;
+    return part;
+  }
+  part.gather = [&array, shift](const Int* offsets, size_t size, Complex* out) {
+    std::vector<Int> shifted(offsets, offsets + size);
+    for (Int& offset : shifted) offset += shift;
+    array.gather(shifted.data(), size, out);
+  };
+  return part;
+}
+
 inline void read_array(const ArrayView& array, const Design& design, Complex* values,
                        const std::function<void()>& poll) {
   const size_t count = design.count();

@@ -86,6 +86,22 @@ inline constexpr double ranking = 1.0 / 30;
 inline constexpr double hidden_share = 0.01;
 /// A tone is steady if it changes over the record by under this share of its amplitude, in RMS.
 inline constexpr double steadiness = 0.05;
+/// A band may be a line if its power is this many times that on both sides. Gaussian noise counts
+/// as one only if half of its power lies within this share of the rate, and of its frequency over
+/// the third figure.
+inline constexpr double prominence = 6;
+inline constexpr double line_width = 0.004;
+inline constexpr double line_quality = 10;
+/// A wider band must have a kurtosis under this, between that of a constant amplitude and of noise.
+inline constexpr double even_kurtosis = 1.5;
+/// A band that has over this share of the power of the tones within it makes them one line.
+inline constexpr double wander_share = 0.1;
+/// Beside a line that wanders, a tone under this share of its power is taken for a part of it.
+inline constexpr double skirt_share = 1e-3;
+/// Side bands are one line if their sum beats by under this share of what unrelated lines would.
+inline constexpr double beating = 0.15;
+/// Lines that hold under this share of the variance together may be unsteady in a success.
+inline constexpr double minor_share = 0.01;
 
 /// A spectrum is asked for with this much to spare, or that much larger if it has left a doubt.
 inline constexpr double second_margin = 1.3;

@@ -1,40 +1,59 @@
-// Least squares for the frequencies and amplitudes of tones, by Gauss-Newton steps over all
+// Least squares for the frequencies, amplitudes and decays of tones, by Gauss-Newton steps over all
 // entries. Tones far apart are nearly orthogonal, so only those a few bins apart take a step
-// together.
+// together. The splines of lines that wander take turns with them.
 #pragma once
 
 #include <algorithm>
 #include <array>
+#include <memory>
 #include <numeric>
 #include <utility>
 #include <vector>
 
-#include "msfft/core/algebra.hpp"
-#include "msfft/tones/record.hpp"
+#include "msfft/tones/gram.hpp"
+#include "msfft/tones/spline.hpp"
 
 namespace msfft::detail {
-
-inline constexpr Turn half_turn = Turn{1} << 63U;
-
-inline Turn turn_of(double cycles) {
-  return static_cast<Turn>(std::llround(centred(cycles) * 0x1p63)) << 1U;
-}
-
-struct Tone {
-  Turn frequency = 0;   ///< In turns an entry. Of a real record, at most a half.
-  Complex amplitude;    ///< At the middle of the record.
-  bool pinned = false;  ///< The offset, and of a real record a tone at half the rate.
-  /// Under noise of unit power. The second is in squared bins.
-  double amplitude_variance = 0;
-  double frequency_variance = 0;
-};
 
 class ToneFit {
  public:
   /// The first tone is the offset.
-  ToneFit(Record& record, ThreadPool& pool) : record_(&record), pool_(&pool) {}
+  ToneFit(Record& record, ThreadPool& pool) : record_(&record), pool_(&pool), gram_(record) {}
 
+  /// Those that do not wander.
   [[nodiscard]] const std::vector<Tone>& tones() const { return tones_; }
+  [[nodiscard]] const std::vector<Tone>& wanderers() const { return wanderers_; }
+  /// Both kinds, without the offset.
+  [[nodiscard]] std::vector<Tone> lines() const {
+    std::vector<Tone> lines(tones_.begin() + 1, tones_.end());
+    lines.insert(lines.end(), wanderers_.begin(), wanderers_.end());
+    return lines;
+  }
+  [[nodiscard]] size_t count() const { return tones_.size() + wanderers_.size(); }
+
+  /// Of a real record, the real part counts.
+  [[nodiscard]] Complex value_at(const Tone& line, Int time) const {
+    const Turn carrier = line.spline ? line.spline->carrier() : line.frequency;
+    const Turn phase = carrier * static_cast<Turn>(time - record_->middle());
+    return std::polar(record_->fade(line.decay, time), 2 * pi * to_signed(phase)) *
+           (line.spline ? line.spline->at(time) : line.amplitude);
+  }
+
+  /// The power of the lines that wander near this frequency. What a spline leaves of its line falls
+  /// off fast beyond its band.
+  [[nodiscard]] double skirts_at(Turn frequency) const {
+    double sum = 0;
+    for (const Tone& line : wanderers_) {
+      const double bands = bins(line.spline->carrier(), frequency) / line.spline->stretches();
+      sum += line.power() / std::max(1.0, square(square(bands)));
+    }
+    return sum;
+  }
+  [[nodiscard]] double largest_wander() const {
+    double largest = 0;
+    for (const Tone& line : wanderers_) largest = std::max(largest, line.power());
+    return largest;
+  }
 
   /// From a to b, in bins.
   [[nodiscard]] double bins(Turn a, Turn b) const {
@@ -46,47 +65,93 @@ class ToneFit {
     double mean = 0;
     double second = 0;
     for (const Record::Cell& cell : record_->cells()) {
-      mean += cell.weight * cell.time / record_->weight();
-      second += cell.weight * square(cell.time) / record_->weight();
+      const double time = as_real(cell.first) / as_real(record_->size());
+      mean += cell.weight * time / record_->weight();
+      second += cell.weight * square(time) / record_->weight();
     }
     return std::clamp(1 / std::sqrt(12 * std::max(second - mean * mean, 1e-12)), 1.0, 16.0);
+  }
+
+  /// Gaps that recur make a tone like others far away. Unless the tones are many, all are then
+  /// fitted together.
+  [[nodiscard]] bool all_meet() const {
+    return record_->is_whole() && 20 * record_->gaps() > record_->size() &&
+           tones_.size() <= 3 * largest_group;
   }
 
   /// The residual's amplitude at a frequency.
   Complex amplitude_at(Turn frequency) {
     const bool paired = record_->real() && frequency << 1U != 0;
-    return record_->project(frequency).plain * ((paired ? 2 : 1) / record_->weight());
+    return record_->project({frequency, 1}).plain * ((paired ? 2 : 1) / record_->weight());
   }
 
-  /// To be called when the record has read a comb.
+  /// The damped tone of about this frequency that takes the most from the residual.
+  Tone damped_at(Turn frequency) {
+    Tone best{frequency, 0, false, true};
+    double most = 0;
+    for (double decay = 0; decay <= record_->fastest_decay(); decay = 2 * decay + 1) {
+      Tone tone{frequency, 1, false, true, decay};
+      const double norm = gram_.of({tone})(0, 0);
+      if (!(norm > 0) || !record_->rings(tone)) break;
+      tone.amplitude = record_->project(tone).plain / norm;
+      if (power_of(tone.amplitude) * norm < most) break;
+      std::tie(best, most) = std::pair(tone, power_of(tone.amplitude) * norm);
+    }
+    return best;
+  }
+
+  /// To be called when the record has read a comb. No line may wander then.
   void catch_up() {
     if (tones_.size() == 1 && record_->combs().size() == 1) tones_[0].amplitude = record_->mean();
-    for (const Tone& tone : tones_)
-      record_->subtract(tone.frequency, tone.amplitude, record_->combs().size() - 1);
+    for (const Tone& tone : tones_) record_->subtract(tone, record_->combs().size() - 1);
   }
 
-  void add(Tone tone) {
-    record_->subtract(tone.frequency, tone.amplitude);
-    tones_.push_back(tone);
-  }
-
-  void remove(const std::vector<bool>& unwanted) {
-    size_t kept = 0;
-    for (size_t k = 0; k < tones_.size(); ++k) {
-      if (unwanted[k]) record_->subtract(tones_[k].frequency, -tones_[k].amplitude);
-      if (!unwanted[k]) tones_[kept++] = tones_[k];
+  /// A line that wanders must have been removed before, and is fitted anew.
+  void add(const Tone& line) {
+    if (line.spline) {
+      line.spline->refit(*record_);
+      add_wanderer(line.spline);
+      return;
     }
-    tones_.resize(kept);
+    record_->subtract(line);
+    tones_.push_back(line);
   }
 
-  /// The tones by rising frequency, cut wherever two lie over so many bins apart.
-  [[nodiscard]] std::vector<std::vector<size_t>> chains(double gap) const {
+  /// The spline must have been fitted.
+  void add_wanderer(std::shared_ptr<Spline> spline) {
+    wanderers_.emplace_back().spline = std::move(spline);
+    describe(wanderers_.back());
+  }
+
+  void remove(const std::vector<Tone>& lines) {
+    for (const Tone& line : lines) {
+      std::vector<Tone>& own = line.spline ? wanderers_ : tones_;
+      const auto found =
+          std::find_if(own.begin() + (line.spline ? 0 : 1), own.end(), [&](const Tone& tone) {
+            return line.spline
+                       ? tone.spline == line.spline
+                       : tone.frequency == line.frequency && tone.amplitude == line.amplitude;
+          });
+      if (found == own.end()) continue;
+      if (line.spline) line.spline->restore(*record_);
+      if (!line.spline) put(*found, {line.frequency, 0, false, false, line.decay});
+      own.erase(found);
+    }
+  }
+
+  /// Makes the offset the mean of what the lines leave.
+  void centre() { put(tones_[0], {0, tones_[0].amplitude + amplitude_at(0), true}); }
+
+  /// The tones by rising frequency, cut wherever two lie over so many bins apart, and so many times
+  /// their half widths.
+  [[nodiscard]] std::vector<std::vector<size_t>> chains(double gap, double widths = 1) const {
     std::vector<size_t> order(tones_.size());
     std::iota(order.begin(), order.end(), 0);
     std::stable_sort(order.begin(), order.end(),
                      [&](size_t a, size_t b) { return tones_[a].frequency < tones_[b].frequency; });
     const auto apart = [&](size_t a, size_t b) {
-      return std::abs(bins(tones_[a].frequency, tones_[b].frequency)) > gap;
+      return std::abs(bins(tones_[a].frequency, tones_[b].frequency)) >
+             gap + widths * (tones_[a].half_width() + tones_[b].half_width());
     };
     std::vector<std::vector<size_t>> chains;
     for (const size_t k : order) {
@@ -105,113 +170,83 @@ class ToneFit {
   void refine(double least_power) {
     constexpr int patience = 5;
     constexpr int most_sweeps = 50;
-    constexpr size_t largest_group = 24;
+
     resolution_ = resolution();
-    const double reach = is_exact() ? infinity : 8 * resolution_;
+    refit_wanderers();
+    const double reach = is_exact() || all_meet() ? infinity : 8 * resolution_;
     misfit_ = record_->misfit();
     bool moved = true;
     for (int sweep = 0; moved && sweep < most_sweeps; ++sweep) {
       const double before = misfit_;
       moved = false;
-      for (const std::vector<size_t>& chain : chains(reach)) {
-        const size_t size = is_exact() ? chain.size() : largest_group;
+      for (const std::vector<size_t>& chain : chains(reach, 16)) {
+        const auto damped = [&](size_t k) { return tones_[k].damped; };
+        size_t size =
+            (all_meet() || std::any_of(chain.begin(), chain.end(), damped) ? 3 : 1) * largest_group;
+        if (is_exact()) size = chain.size();
         for (size_t first = 0; first < chain.size(); first += size) {
           const std::vector<size_t> group(&chain[first],
                                           chain.data() + std::min(chain.size(), first + size));
           moved = step(group, 0.01 * std::max(misfit_, least_power)) || moved;
         }
       }
+      if (moved && sweep < 2 && !wanderers_.empty()) {
+        refit_wanderers();
+        misfit_ = record_->misfit();
+      }
       if (sweep >= patience && misfit_ > 0.9 * before) break;
     }
   }
 
  private:
-  /// Whether each cell is one entry.
-  [[nodiscard]] bool is_exact() const { return record_->size() <= Record::cell_count; }
+  static constexpr size_t largest_group = 24;
 
-  /// The derivatives of a tone by its size, by its phase times its size, and by its frequency in
-  /// bins, over its phasor. The last is also over the time.
-  [[nodiscard]] std::array<Complex, 3> slopes(const Tone& tone) const {
-    const Complex along =
-        tone.amplitude == Complex{} ? 1 : tone.amplitude / std::abs(tone.amplitude);
-    return {along, tone.pinned && record_->real() ? 0 : Complex(0, 1) * along,
-            tone.pinned ? 0 : Complex(0, 2 * pi) * tone.amplitude};
+  /// Whether each cell is one entry.
+  [[nodiscard]] bool is_exact() const { return record_->cell_length() == 1; }
+
+  void refit_wanderers() {
+    for (Tone& line : wanderers_) {
+      line.spline->refit(*record_);
+      describe(line);
+    }
   }
 
-  /// The derivatives on the cells, whose inner products are close to those over all entries. A real
-  /// tone near an end of the band meets its mirror image, and elsewhere is half a complex one.
-  [[nodiscard]] Matrix design(const std::vector<size_t>& group) {
-    const Turn first = tones_[group.front()].frequency;
-    const bool low = is_exact() || std::abs(bins(0, first)) < 8;
-    const bool mirrored =
-        record_->real() && (low || std::abs(bins(half_turn, tones_[group.back()].frequency)) < 8);
-    Turn origin = first;
-    if (mirrored) origin = low ? 0 : half_turn;
-    const std::vector<Record::Cell>& cells = record_->cells();
-    const Index count = as_index(cells.size());
-    Matrix design((mirrored ? 1 : 2) * count, 3 * group.size());
-    for (size_t k = 0; k < group.size(); ++k) {
-      const double cycles = bins(origin, tones_[group[k]].frequency);
-      Turn* phases = phasors_.phases(cells.size());
-      for (size_t c = 0; c < cells.size(); ++c)
-        phases[c] = cycles == 0 ? 0 : turn_of(cycles * cells[c].time);
-      const Row phasors = phasors_.evaluate(0);
-      const std::array<Complex, 3> slope = slopes(tones_[group[k]]);
-      for (size_t c = 0; c < cells.size(); ++c) {
-        const double root = std::sqrt(cells[c].weight / (record_->real() && !mirrored ? 2 : 1));
-        for (size_t p = 0; p < 3; ++p) {
-          const double scale = p == 2 ? root * cells[c].time : root;
-          const Index column = as_index(3 * k + p);
-          design(as_index(c), column) =
-              scale * (slope[p].real() * phasors.re[c] - slope[p].imag() * phasors.im[c]);
-          if (!mirrored)
-            design(count + as_index(c), column) =
-                scale * (slope[p].real() * phasors.im[c] + slope[p].imag() * phasors.re[c]);
-        }
-      }
-    }
-    return design;
+  void describe(Tone& line) const {
+    const LineShape shape = line.spline->shape();
+    line.frequency = line.spline->carrier() + turn_of(shape.shift / as_real(record_->size()));
+    line.amplitude = std::sqrt(shape.power);
   }
 
   /// Returns whether the step was worth taking.
   bool step(const std::vector<size_t>& group, double least_gain) {
-    const Matrix columns = design(group);
-    Matrix gram = Matrix::Zero(columns.cols(), columns.cols());
-    add_inner_products(gram, columns, columns);
-    // A column of zeros belongs to what is pinned.
-    Vector ridge = 1e-9 * gram.diagonal() + (gram.diagonal().array() == 0).cast<double>().matrix();
-    Cholesky factor;
-    while (!factor.factorise(gram, ridge, *pool_)) ridge *= 100;
-    Matrix gradient(columns.cols(), 1);
-    for (size_t k = 0; k < group.size(); ++k) {
-      const Projection sums = record_->project(tones_[group[k]].frequency);
-      const std::array<Complex, 3> slope = slopes(tones_[group[k]]);
-      for (size_t p = 0; p < 3; ++p)
-        gradient(as_index(3 * k + p), 0) =
-            (std::conj(slope[p]) * (p == 2 ? sums.timed : sums.plain)).real();
-    }
-    Matrix change = gradient;
-    factor.solve(change);
-    const Vector variances = factor.inverse_diagonal(*pool_) / (record_->real() ? 1 : 2);
-    double stride = 1;
-    for (size_t k = 0; k < group.size(); ++k) {
-      Tone& tone = tones_[group[k]];
-      const Index row = as_index(3 * k);
-      tone.amplitude_variance = variances[row];
-      tone.frequency_variance = tone.pinned ? 0 : variances[row + 2];
-      stride = std::min(stride, 0.3 * resolution_ / std::abs(change(row + 2, 0)));
-    }
-    if (!(change.col(0).dot(gradient.col(0)) > least_gain)) return false;
     std::vector<Tone> before;
     before.reserve(group.size());
     for (const size_t k : group) before.push_back(tones_[k]);
-    for (const double share : {stride, stride / 4, 0.0}) {
-      for (size_t k = 0; k < group.size(); ++k) {
-        const auto parts = change.col(0).segment(as_index(3 * k), 3);
-        put(tones_[group[k]],
-            before[k].amplitude + share * Complex(parts[0], parts[1]) * slopes(before[k])[0],
-            before[k].frequency + turn_of(share * parts[2] / as_real(record_->size())));
+    Matrix gram = gram_.of(before);
+    Matrix gradient(gram.rows(), 1);
+    for (size_t k = 0; k < group.size(); ++k) {
+      Tone& tone = tones_[group[k]];
+      const Projection sums = record_->project(tone);
+      const Derivatives derivatives(tone, record_->real());
+      for (size_t p = 0; p < Derivatives::count; ++p) {
+        const auto [constant, slope] = derivatives.by[p];
+        gradient(row_of(k) + as_index(p), 0) =
+            (std::conj(constant) * sums.plain + std::conj(slope) * sums.timed).real();
       }
+      tone.decay_hint = (std::conj(tone.amplitude) * (sums.plain / 2.0 - sums.timed)).real();
+    }
+    // A column of zeros belongs to what is pinned.
+    Vector ridge =
+        1e-9 * gram.diagonal().cwiseAbs() + (gram.diagonal().array() == 0).cast<double>().matrix();
+    Cholesky factor;
+    while (!factor.factorise(gram, ridge, *pool_)) ridge *= 100;
+    Matrix change = gradient;
+    factor.solve(change);
+    const double stride = note_errors(group, factor.inverse_diagonal(*pool_), change);
+    if (!(change.col(0).dot(gradient.col(0)) > least_gain)) return false;
+    for (const double share : {stride, stride / 4, 0.0}) {
+      for (size_t k = 0; k < group.size(); ++k)
+        put(tones_[group[k]], moved(before[k], &change(row_of(k), 0), share));
       if (const double misfit = record_->misfit(); misfit < misfit_ || share == 0) {
         misfit_ = misfit;
         return share > 0;
@@ -220,19 +255,59 @@ class ToneFit {
     return false;
   }
 
-  void put(Tone& tone, Complex amplitude, Turn frequency) {
-    if (frequency != tone.frequency)
-      record_->subtract(tone.frequency, -std::exchange(tone.amplitude, 0));
-    record_->subtract(frequency, amplitude - tone.amplitude);
-    const bool mirrored = record_->real() && frequency > half_turn;
-    tone.frequency = mirrored ? -frequency : frequency;
+  static Index row_of(size_t k) { return as_index(Derivatives::count * k); }
+
+  /// From the diagonal of the inverse. Returns the share of the change that is safe to make.
+  double note_errors(const std::vector<size_t>& group, const Vector& inverse,
+                     const Matrix& change) {
+    const double parts = record_->real() ? 1 : 2;
+    double stride = 1;
+    for (size_t k = 0; k < group.size(); ++k) {
+      Tone& tone = tones_[group[k]];
+      const Index row = row_of(k);
+      tone.amplitude_variance = inverse[row] / parts;
+      tone.frequency_variance = tone.pinned ? 0 : inverse[row + 2] / parts;
+      // A decay is the imaginary part of an angular frequency, and as well known.
+      tone.decay_variance =
+          tone.damped ? inverse[row + 3] / parts : square(2 * pi) * tone.frequency_variance;
+      tone.decay_hint *= parts * tone.decay_variance;
+      const double reach = 0.3 * resolution_ + tone.half_width() / 2;
+      stride = std::min({stride, reach / std::abs(change(row + 2, 0)),
+                         2 * pi * reach / std::abs(change(row + 3, 0))});
+    }
+    return stride;
+  }
+
+  /// A tone after a share of the change in its four parameters.
+  [[nodiscard]] Tone moved(Tone tone, const double* change, double share) const {
+    const Derivatives derivatives(tone, record_->real());
+    tone.amplitude += share * Complex(change[0], change[1]) * derivatives.by[0].constant;
+    tone.amplitude *= std::polar(1.0, 2 * pi * share * change[2] * (0.5 - derivatives.pivot));
+    tone.frequency += turn_of(share * change[2] / as_real(record_->size()));
+    tone.decay = std::clamp(tone.decay + share * change[3], 0.0, record_->fastest_decay());
+    return tone;
+  }
+
+  /// Gives a tone the frequency, the decay and the amplitude of another.
+  void put(Tone& tone, Tone next) {
+    if (next.frequency != tone.frequency || next.decay != tone.decay) {
+      tone.amplitude = -tone.amplitude;
+      record_->subtract(tone);
+      tone.amplitude = 0;
+    }
+    const Complex amplitude = std::exchange(next.amplitude, next.amplitude - tone.amplitude);
+    record_->subtract(next);
+    const bool mirrored = record_->real() && next.frequency > half_turn;
+    tone.frequency = mirrored ? -next.frequency : next.frequency;
     tone.amplitude = mirrored ? std::conj(amplitude) : amplitude;
+    tone.decay = next.decay;
   }
 
   Record* record_;
   ThreadPool* pool_;
   std::vector<Tone> tones_{Tone{0, 0, true}};
-  Phasors phasors_;
+  std::vector<Tone> wanderers_;
+  ToneGram gram_;
   double misfit_ = 0;
   double resolution_ = 1;
 };

@@ -1,13 +1,18 @@
-// Takes the tones out of the newest comb, the largest first, and keeps those that hold up.
+// Takes the lines out of the newest comb, the largest first, and keeps those that hold up. A line
+// starts as a steady tone, and gets a decay or a spline only where that leaves too much.
 #pragma once
 
 #include <algorithm>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
 
-#include "msfft/tones/periodogram.hpp"
+#include "msfft/tones/damped.hpp"
+#include "msfft/tones/step.hpp"
+#include "msfft/tones/tuning.hpp"
+#include "msfft/tones/wander.hpp"
 
 namespace msfft::detail {
 
@@ -16,35 +21,69 @@ class TonePeeler {
   /// A tone that changes has side bands that could pass for tones, up to so many bins away.
   static constexpr double side_bands = 12;
 
-  TonePeeler(Record& record, ToneFit& fit, double precision, ThreadPool& pool)
-      : record_(record), fit_(fit), precision_(precision), pool_(pool) {}
+  /// `steady`: the caller expects steady tones, so others are sought only where they show.
+  TonePeeler(Record& record, ToneFit& fit, double precision, bool steady, ThreadPool& pool)
+      : record_(record), fit_(fit), precision_(precision), steady_(steady), pool_(pool) {}
 
   /// Of what is left after run().
   [[nodiscard]] const Periodogram& spectrum() const { return *spectrum_; }
 
-  /// Adds tones up to this count.
+  /// Of the whole record before any line was taken from it. Empty until that is read.
+  [[nodiscard]] const std::vector<double>& first_outline() const { return first_outline_; }
+
+  /// Adds lines up to this count.
   void run(size_t most) {
-    constexpr int most_passes = 40;
+    constexpr int most_rounds = 6;
     // A comb's rows are so alike that a crowd of tones could fit anything in them.
     if (!record_.is_whole()) most = std::min(most, record_.combs().back().length / 8 + 2);
-    int guesses = record_.is_whole() && record_.size() <= tiny_record ? 3 : 0;
     const size_t crowds = crowds_.size();
     settle();
-    for (int pass = 0; pass < most_passes && add_tones(most, guesses); ++pass) settle();
-    while (drop_weakest() || merge_crowds() || drop_side_bands()) settle();
+    if (record_.is_whole() && first_outline_.empty())
+      first_outline_ = spectrum_->outline(tuning::outline);
+    for (int round = 0; round < most_rounds; ++round) {
+      grow(most);
+      while (drop_decays() || drop_weakest() || merge_crowds() || drop_side_bands()) settle();
+      Widener widener(record_, fit_, *spectrum_, pool_);
+      const bool widened =
+          widener.take_humps(rounding(), most, false) || (!steady_ && widener.take_side_bands());
+      unread_hump_ = widener.unread();
+      if (!widened) break;
+      settle();
+    }
+    if (record_.is_whole() && record_.size() <= tiny_record && fit_.count() > 1 &&
+        remove(tones_of_a_step(record_, fit_)))
+      settle();
     // Beside peaks that are not yet read, a crowd may be chance.
     if (largest_unread() > 0) crowds_.resize(crowds);
   }
 
-  /// The largest clear peak that is no part of a known tone.
+  /// Lets these tones wander. Returns whether any does.
+  bool widen(const std::vector<Tone>& tones) {
+    Widener widener(record_, fit_, *spectrum_, pool_);
+    bool any = false;
+    for (const Tone& tone : tones)
+      any = (neighbours(tone.frequency, 1e-6) > 0 && widener.take(tone)) || any;
+    return any;
+  }
+
+  /// Before a larger comb is read, which will show them better.
+  void forget_unsteady() {
+    std::vector<Tone> lines = fit_.lines();
+    const auto steady = [](const Tone& line) { return !line.spline && !line.damped; };
+    lines.erase(std::remove_if(lines.begin(), lines.end(), steady), lines.end());
+    if (remove(lines)) crowds_.clear();
+  }
+
+  /// The largest clear peak or hump that is no part of a known line.
   [[nodiscard]] double largest_unread() const {
     for (const Periodogram::Peak& peak : spectrum_->peaks()) {
-      if (!peak.clear || peak.amplitude <= rounding()) continue;
+      const bool skirt = square(peak.amplitude) < standard::skirt_share * fit_.largest_wander();
+      if (!peak.clear || peak.amplitude <= std::max(rounding(), unread_hump_) || skirt) continue;
       const std::optional<Turn> frequency = spectrum_->read(peak.bin);
       if (!frequency || (neighbours(*frequency, crowd_reach) == 0 && crowds_at(*frequency) == 0))
         return peak.amplitude;
     }
-    return 0;
+    return unread_hump_;
   }
 
   /// The largest tone that rounding errors can fake: those of the values, of the phases that made
@@ -87,8 +126,13 @@ class TonePeeler {
   /// The mean square by which a tone's amplitude changes over the record, as a share of its own;
   /// zero unless that is beyond chance.
   [[nodiscard]] double unsteadiness(const Tone& tone) const {
-    const double noise = std::max(noise_at(tone).first, square(rounding()) * record_.weight() / 16);
-    return spectrum_->excess_near(tone.frequency, noise) / power_of(tone.amplitude);
+    const auto reach = static_cast<size_t>(12 + 6 * tone.half_width());
+    return spectrum_->excess_near(tone.frequency, least_noise(tone), reach, 8) / tone.power();
+  }
+
+  /// The same for a change that is slow and merely likely, as that of two tones under a bin apart.
+  [[nodiscard]] double slow_change(const Tone& tone) const {
+    return spectrum_->excess_near(tone.frequency, least_noise(tone), 4, 1.5) / tone.power();
   }
 
  private:
@@ -102,9 +146,21 @@ class TonePeeler {
   /// In so few entries, all tones bear on each other and on the floor.
   static constexpr Int tiny_record = 1024;
 
+  [[nodiscard]] double least_noise(const Tone& tone) const {
+    return std::max(noise_at(tone).first, square(rounding()) * record_.weight() / 16);
+  }
+
+  bool remove(const std::vector<Tone>& lines) {
+    fit_.remove(lines);
+    return !lines.empty();
+  }
+
   [[nodiscard]] double numbers() const { return (record_.real() ? 1 : 2) * record_.count(); }
   [[nodiscard]] double spare_numbers() const {
-    return std::max(1.0, numbers() - 3 * as_real(fit_.tones().size()) + 2);
+    double used = -2;
+    for (const Tone& tone : fit_.tones()) used += tone.damped ? 4 : 3;
+    for (const Tone& line : fit_.wanderers()) used += 2 * (line.spline->stretches() + 3);
+    return std::max(1.0, numbers() - used);
   }
 
   [[nodiscard]] size_t neighbours(Turn frequency, double within) const {
@@ -131,6 +187,98 @@ class TonePeeler {
     spectrum_ = std::make_unique<Periodogram>(record_.combs().back(), record_.real(), pool_);
   }
 
+  void grow(size_t most) {
+    constexpr int most_passes = 60;
+    int guesses = record_.is_whole() && record_.size() <= tiny_record ? 3 : 0;
+    for (int pass = 0, misses = 0; pass < most_passes; ++pass) {
+      // A wide line would take many passes to fill with tones.
+      Widener widener(record_, fit_, *spectrum_, pool_);
+      const bool widened =
+          !steady_ && (pass < 2 || pass % 3 == 0) && widener.take_humps(rounding(), most, true);
+      // Tones that are yet to be found may disturb one as much as noise of their power would.
+      if (widened || add_decays(power_) || add_tones(most, guesses) || add_decays(0)) {
+        settle();
+        continue;
+      }
+      const double before = power_;
+      const size_t known = fit_.tones().size();
+      if (misses == 2 || !add_damped(most)) return;
+      settle();
+      // Tones that die away make up each other's floor, so at first none may be significant.
+      const bool sure =
+          std::any_of(fit_.tones().begin() + static_cast<std::ptrdiff_t>(known), fit_.tones().end(),
+                      [&](const Tone& tone) { return significance(tone) > 1; });
+      misses += sure || power_ < 0.9 * before ? 0 : 1;
+    }
+  }
+
+  /// By how many standard errors a decay is over zero.
+  [[nodiscard]] double decay_score(const Tone& tone) const {
+    const double decay = tone.damped ? tone.decay : tone.decay_hint;
+    return decay > 0 && !tone.pinned ? decay / std::sqrt(least_noise(tone) * tone.decay_variance)
+                                     : 0;
+  }
+
+  /// To the tones that need one, in noise of at least this power.
+  bool add_decays(double noise) {
+    std::vector<Tone> tones;
+    for (const Tone& tone : fit_.tones()) {
+      const double least =
+          std::max(steady_ ? standard::steadiness : 0,
+                   standard::significance * std::sqrt(noise * tone.decay_variance));
+      if (!tone.damped && tone.decay_hint > least && decay_score(tone) > standard::significance)
+        tones.push_back(tone);
+    }
+    for (const Tone& tone : tones) {
+      fit_.remove({tone});
+      fit_.add(fit_.damped_at(tone.frequency));
+    }
+    return !tones.empty();
+  }
+
+  bool drop_decays() {
+    std::vector<Tone> tones;
+    for (const Tone& tone : fit_.tones()) {
+      if (tone.damped && !tone.dies_away() && decay_score(tone) < standard::deviations)
+        tones.push_back(tone);
+    }
+    fit_.remove(tones);
+    for (const Tone& tone : tones)
+      fit_.add({tone.frequency, tone.amplitude * std::exp(-tone.decay / 2)});
+    return !tones.empty();
+  }
+
+  /// A guess beside a larger one may be its tail, and waits for the next pass.
+  bool add_damped(size_t most) {
+    const Comb& comb = record_.combs().back();
+    if (power_ <= square(rounding()) || comb.squares < comb.weight) return false;
+    const std::vector<Tone>& known = fit_.tones();
+    if (steady_ && std::none_of(known.begin(), known.end(), std::mem_fn(&Tone::dies_away)) &&
+        (!record_.is_whole() || HumpFinder(*spectrum_).all().empty()))
+      return false;
+    std::vector<Tone> added;
+    for (const Tone& guess : damped_guesses(record_, *spectrum_, pool_)) {
+      if (fit_.count() > most || spare_numbers() < 0.4 * numbers() + 4) break;
+      if (!added.empty() && guess.power() < 0.2 * added.front().power()) break;
+      const auto beside = [&](const Tone& tone) {
+        return std::abs(fit_.bins(tone.frequency, guess.frequency)) <
+               link + 3 * (tone.half_width() + guess.half_width());
+      };
+      if (guess.power() <= square(rounding()) || is_skirt(guess) ||
+          std::any_of(added.begin(), added.end(), beside))
+        continue;
+      const Tone tone = fit_.damped_at(guess.frequency);
+      if (tone.power() < 0.4 * guess.power()) continue;
+      fit_.add(tone);
+      added.push_back(guess);
+    }
+    return !added.empty();
+  }
+
+  [[nodiscard]] bool is_skirt(const Tone& tone) const {
+    return tone.power() < standard::skirt_share * fit_.skirts_at(tone.frequency);
+  }
+
   /// A lesser peak may be a side lobe of the largest, and waits for the next pass. In a short
   /// record a few tones make up the floor themselves, so `guesses` are taken that are not clear.
   bool add_tones(size_t most, int& guesses) {
@@ -140,8 +288,7 @@ class TonePeeler {
     double least = rounding();
     std::vector<Periodogram::Peak> unread;
     for (const Periodogram::Peak& peak : spectrum_->peaks()) {
-      if (peak.amplitude <= least || fit_.tones().size() > most ||
-          spare_numbers() < 0.4 * numbers() + 3)
+      if (peak.amplitude <= least || fit_.count() > most || spare_numbers() < 0.4 * numbers() + 3)
         break;
       if (std::any_of(unread.begin(), unread.end(),
                       [&](const auto& of) { return spectrum_->is_side_lobe(peak, of); }))
@@ -157,6 +304,7 @@ class TonePeeler {
       const Complex amplitude = fit_.amplitude_at(frequency);
       if (std::abs(amplitude) < 0.4 * peak.amplitude)
         continue;  // the other combs do not bear it out
+      if (is_skirt({frequency, amplitude})) continue;
       fit_.add({frequency, amplitude, pinned});
       least = std::max(least, lobes * peak.amplitude);
     }
@@ -178,7 +326,7 @@ class TonePeeler {
 
   /// Over what noise reaches at some frequency in one record in 20,000.
   [[nodiscard]] double significance(const Tone& tone) const {
-    if (std::abs(tone.amplitude) <= rounding()) return 0;
+    if (tone.power() <= square(rounding()) || is_skirt(tone) || !record_.rings(tone)) return 0;
     const auto [noise, count] = noise_at(tone);
     const double exponent = std::log(as_real(record_.size())) + 11;
     const Comb& comb = record_.combs().back();
@@ -188,79 +336,111 @@ class TonePeeler {
 
   /// Tones that are close share their evidence, so only one of them goes at a time.
   bool drop_weakest() {
-    std::vector<bool> weak(fit_.tones().size());
-    for (const std::vector<size_t>& chain :
-         fit_.chains(record_.size() <= tiny_record ? infinity : link * resolution_)) {
+    std::vector<Tone> weak;
+    for (const std::vector<size_t>& chain : fit_.chains(
+             record_.size() <= tiny_record || fit_.all_meet() ? infinity : link * resolution_)) {
       std::pair<double, size_t> weakest{1, 0};
       for (const size_t k : chain)
         weakest = k == 0 ? weakest : std::min(weakest, {significance(fit_.tones()[k]), k});
-      weak[weakest.second] = weakest.second > 0;
+      if (weakest.second > 0) weak.push_back(fit_.tones()[weakest.second]);
     }
-    fit_.remove(weak);
-    return std::find(weak.begin(), weak.end(), true) != weak.end();
+    return remove(weak);
+  }
+
+  /// Whether close tones are what they seem: each is well determined, and they are a pair that
+  /// leaves nothing, or all die away.
+  [[nodiscard]] bool are_resolved(const std::vector<Tone>& tones) const {
+    return std::all_of(tones.begin(), tones.end(), [&](const Tone& tone) {
+      const double variance = tone.amplitude_variance / power_of(tone.amplitude);
+      if (noise_at(tone).first * variance > square(2 * standard::precision)) return false;
+      return tone.dies_away() || (tones.size() == 2 && !tone.damped && slow_change(tone) == 0);
+    });
+  }
+
+  /// Whether a short tone only cancels the start of a longer one, which then sets in gradually.
+  [[nodiscard]] bool is_attack(const Tone& brief, const Tone& lasting) const {
+    const Complex product = fit_.value_at(brief, 0) * std::conj(fit_.value_at(lasting, 0));
+    return !lasting.pinned && brief.decay > 2 * lasting.decay + 2 &&
+           product.real() < -0.7 * std::abs(product) &&
+           std::abs(fit_.bins(brief.frequency, lasting.frequency)) < brief.half_width() / 2;
   }
 
   /// A tone that changes is a sum of steady ones, about a bin apart. Such a crowd gives way to the
   /// one tone that fits it best, or to the offset.
   bool merge_crowds() {
     const std::vector<Tone> tones = fit_.tones();
-    std::vector<bool> crowded(tones.size());
-    std::vector<std::pair<Turn, Turn>> spans;
+    bool merged = false;
     const double least =
         (power_ <= square(rounding()) ? closest / 2 : closest) * std::max(1.0, resolution_ / 1.6);
-    for (const std::vector<size_t>& chain : fit_.chains(link * resolution_)) {
+    for (const std::vector<size_t>& chain : fit_.chains(link * resolution_, 0)) {
+      std::vector<Tone> crowd;
       bool close = false;
-      for (size_t k = 1; k < chain.size(); ++k) {
-        const bool offset = chain[k - 1] == 0 || chain[k] == 0;
-        close = close || fit_.bins(tones[chain[k - 1]].frequency, tones[chain[k]].frequency) <
-                             (offset ? closest / 2 : least);
+      bool attack = false;
+      for (size_t k = 0; k < chain.size(); ++k) {
+        if (chain[k] > 0) crowd.push_back(tones[chain[k]]);
+        if (k == 0) continue;
+        const Tone& a = tones[chain[k - 1]];
+        const Tone& b = tones[chain[k]];
+        // Tones of very different decays are told apart by those.
+        const double distance =
+            std::hypot(fit_.bins(a.frequency, b.frequency), a.half_width() - b.half_width());
+        close = close || distance < (chain[k - 1] == 0 || chain[k] == 0 ? closest / 2 : least);
+        attack = attack || is_attack(a, b) || is_attack(b, a);
       }
-      for (const size_t k : chain) crowded[k] = close && k > 0;
-      if (close && std::count(chain.begin(), chain.end(), 0) == 0)
-        spans.emplace_back(tones[chain.front()].frequency, tones[chain.back()].frequency);
+      if (!attack && (!close || (crowd.size() == chain.size() && are_resolved(crowd)))) continue;
+      merged = remove(crowd);
+      if (crowd.size() == chain.size()) replace_by_one(crowd);
     }
-    fit_.remove(crowded);
-    for (const auto& [low, high] : spans) {
-      Tone best;
-      for (int step = -2; step <= 2 * fit_.bins(low, high) + 2; ++step) {
-        const Turn frequency = low + turn_of(0.5 * step / as_real(record_.size()));
-        const Complex amplitude = fit_.amplitude_at(frequency);
-        if (std::abs(amplitude) >= std::abs(best.amplitude) &&
-            (!record_.real() || frequency < half_turn))
-          best = {frequency, amplitude};
-      }
-      fit_.add(best);
-      crowds_.emplace_back(low, high);
+    return merged;
+  }
+
+  void replace_by_one(const std::vector<Tone>& crowd) {
+    const Turn low = crowd.front().frequency;
+    Tone best;
+    for (int step = -2; step <= 2 * fit_.bins(low, crowd.back().frequency) + 2; ++step) {
+      const Turn frequency = low + turn_of(0.5 * step / as_real(record_.size()));
+      const Complex amplitude = fit_.amplitude_at(frequency);
+      if (std::abs(amplitude) >= std::abs(best.amplitude) &&
+          (!record_.real() || frequency < half_turn))
+        best = {frequency, amplitude};
     }
-    return std::find(crowded.begin(), crowded.end(), true) != crowded.end();
+    const auto damped = [](const Tone& tone) { return tone.damped; };
+    fit_.add(std::any_of(crowd.begin(), crowd.end(), damped) ? fit_.damped_at(best.frequency)
+                                                             : best);
+    crowds_.emplace_back(low, crowd.back().frequency);
   }
 
   /// Beside a tone that changes, another is a part of that change unless it is far larger.
   bool drop_side_bands() {
     const std::vector<Tone>& tones = fit_.tones();
-    std::vector<bool> parts(tones.size());
+    std::vector<Tone> parts;
     for (std::vector<size_t> chain : fit_.chains(side_bands * resolution_)) {
       chain.erase(std::remove(chain.begin(), chain.end(), 0), chain.end());
       if (chain.size() < 2) continue;
-      const size_t top = *std::max_element(chain.begin(), chain.end(), [&](size_t a, size_t b) {
-        return power_of(tones[a].amplitude) < power_of(tones[b].amplitude);
-      });
-      const double change = unsteadiness(tones[top]) * power_of(tones[top].amplitude);
-      for (const size_t k : chain)
-        parts[k] = k != top && power_of(tones[k].amplitude) < 4 * change &&
-                   std::abs(fit_.bins(tones[top].frequency, tones[k].frequency)) <
-                       side_bands * resolution_;
+      const Tone& top =
+          tones[*std::max_element(chain.begin(), chain.end(), [&](size_t a, size_t b) {
+            return tones[a].power() < tones[b].power();
+          })];
+      const double change = unsteadiness(top) * top.power();
+      for (const size_t k : chain) {
+        if (&tones[k] != &top && tones[k].power() < 4 * change &&
+            std::abs(fit_.bins(top.frequency, tones[k].frequency)) <
+                side_bands * resolution_ + 3 * top.half_width())
+          parts.push_back(tones[k]);
+      }
     }
-    fit_.remove(parts);
-    return std::find(parts.begin(), parts.end(), true) != parts.end();
+    return remove(parts);
   }
 
   Record& record_;
   ToneFit& fit_;
   double precision_;
+  bool steady_;
   ThreadPool& pool_;
   std::unique_ptr<Periodogram> spectrum_;
   std::vector<std::pair<Turn, Turn>> crowds_;
+  std::vector<double> first_outline_;
+  double unread_hump_ = 0;
   double resolution_ = 1;
   double power_ = infinity;  // of the residual
 };

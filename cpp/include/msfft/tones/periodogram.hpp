@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <numeric>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -28,9 +29,31 @@ class Periodogram {
       for (size_t b = 0; b < powers_.size(); ++b)
         powers_[b] += power_of(values_[r * size_ + b]) * (1 / as_real(comb.rows()));
     }
+    top_ = static_cast<size_t>(std::max_element(powers_.begin(), powers_.end()) - powers_.begin());
     correlate();
     measure_floors();
   }
+
+  /// The entries all round the circle, at about two a bin. Of a real record, `powers` holds half.
+  [[nodiscard]] size_t size() const { return size_; }
+  [[nodiscard]] const std::vector<double>& powers() const { return powers_; }
+  [[nodiscard]] size_t entry_of(Int k) const {
+    const auto size = static_cast<Int>(size_);
+    return static_cast<size_t>(k >= 0 && k < size ? k : (k % size + size) % size);
+  }
+  [[nodiscard]] double power_at(Int k) const { return power(entry_of(k)); }
+  [[nodiscard]] size_t bin_of(Turn frequency) const {
+    return static_cast<size_t>(
+        nearest_step(frequency * static_cast<Turn>(comb_->stride), static_cast<Int>(size_)));
+  }
+  /// The usual floor, the highest power, and the independent rows that each power is the mean of.
+  [[nodiscard]] double floor() const { return floor_; }
+  [[nodiscard]] double highest() const { return powers_[top_]; }
+  [[nodiscard]] double rows() const { return rows_; }
+  /// The squared amplitude of a tone whose powers have this sum, and the power of white noise that
+  /// has this floor.
+  [[nodiscard]] double as_power(double sum) const { return (real_ ? 4 : 1) * sum / per_bin(); }
+  [[nodiscard]] double as_noise(double level) const { return level * as_real(size_) / per_bin(); }
 
   /// Whether nothing tells what is left from white noise, and whether it is far from that.
   [[nodiscard]] bool is_white() const {
@@ -54,6 +77,32 @@ class Periodogram {
     return amplitude(floor_ * square(std::sqrt(threshold()) + 2 / std::sqrt(2 * rows_)));
   }
 
+  /// The same wherever the tone lies: under the highest floor, or in the highest peak that is left.
+  /// If what is left bends, that may be the crest of a tone that has a fifth of a cycle.
+  [[nodiscard]] double limit_anywhere() const {
+    constexpr double crest = 14;
+    if (is_white()) return limit();
+    const double highest = *std::max_element(floors_.begin(), floors_.end());
+    const double bend = power((2 * size_ + comb_->length) / (2 * comb_->length));
+    return std::max({limit() * std::sqrt(highest / (floor_ + 1e-300)),
+                     1.5 * amplitude(powers_[top_]),
+                     bend > threshold() * floor_ ? crest * amplitude(bend) : 0});
+  }
+
+  /// The squared amplitude of the highest few bins, if they hold most of what is left and are no
+  /// trend; else zero.
+  [[nodiscard]] double lone_band() const {
+    constexpr Int reach = 7;
+    const auto top = static_cast<Int>(top_);
+    const Int from_zero = std::min(top, static_cast<Int>(size_) - top);
+    double band = 0;
+    for (Int k = -reach; k <= reach; ++k) band += std::abs(k) < from_zero ? power_at(top + k) : 0;
+    const double slow = std::max({power_at(1), power_at(2), power_at(3)});
+    const bool lone = !is_white() && from_zero > reach && 10 * slow < powers_[top_] &&
+                      band > 0.7 * std::accumulate(powers_.begin(), powers_.end(), 0.0);
+    return lone ? as_power(band) : 0;
+  }
+
   struct Peak {
     size_t bin;
     double amplitude;
@@ -64,14 +113,12 @@ class Periodogram {
   [[nodiscard]] std::vector<Peak> peaks() const {
     std::vector<Peak> peaks;
     const double least = threshold() * floor_;
-    const auto top =
-        static_cast<size_t>(std::max_element(powers_.begin(), powers_.end()) - powers_.begin());
     for (size_t b = 0; b < powers_.size(); ++b) {
-      if (b != top &&
+      if (b != top_ &&
           (powers_[b] <= least || powers_[b] <= power(b + size_ - 1) || powers_[b] < power(b + 1)))
         continue;
       const bool clear = powers_[b] > threshold() * floor_at(b);
-      if (clear || b == top) peaks.push_back({b, amplitude(powers_[b]), clear});
+      if (clear || b == top_) peaks.push_back({b, amplitude(powers_[b]), clear});
     }
     std::stable_sort(peaks.begin(), peaks.end(),
                      [](const Peak& a, const Peak& b) { return a.amplitude > b.amplitude; });
@@ -85,32 +132,75 @@ class Periodogram {
     return peak.amplitude * pi * bins < 2 * of.amplitude;
   }
 
-  /// The frequency of a peak; nothing unless one tone accounts for it in all rows.
-  [[nodiscard]] std::optional<Turn> read(size_t bin) const {
+  /// The frequency of a peak, or of the middle of a hump that has so many entries on each side.
+  /// Nothing unless one line accounts for it in all rows.
+  [[nodiscard]] std::optional<Turn> read(size_t bin, Int reach = 0) const {
     const double before = std::sqrt(power(bin + size_ - 1));
     const double after = std::sqrt(power(bin + 1));
-    const double bend = 2 * std::sqrt(powers_[bin]) - before - after;
+    const double bend = reach > 0 ? 0 : 2 * std::sqrt(power(bin)) - before - after;
     const double alias =
         (as_real(bin) + (bend > 0 ? (after - before) / bend / 2 : 0)) / as_real(size_);
     if (!comb_->ladder) return folded(turn_of(alias));
     const Ladder& ladder = *comb_->ladder;
     const double stride = as_real(comb_->stride);
+    // Up to some hundreds of a hump's entries tell as much as all.
+    const Int step = 1 + reach / 256;
+    const auto entry = [&](Int k) { return entry_of(static_cast<Int>(bin) + k); };
     std::vector<double> phases(ladder.rungs());
     std::vector<double> doubts(ladder.rungs());
-    for (size_t k = 0; k < phases.size(); ++k) {
-      phases[k] = std::arg(values_[(k + 1) * size_ + bin] * std::conj(values_[bin])) / (2 * pi) -
-                  alias * as_real(comb_->starts[k + 1] - comb_->starts[0]) / stride;
+    for (size_t r = 0; r < phases.size(); ++r) {
+      const double lag = as_real(comb_->starts[r + 1] - comb_->starts[0]) / stride;
+      Complex sum;
+      for (Int k = -reach; k <= reach; k += step)
+        sum += value(r + 1, entry(k)) * std::conj(value(0, entry(k))) *
+               std::polar(1.0, -2 * pi * lag * as_real(k) / as_real(size_));
+      phases[r] = std::arg(sum) / (2 * pi) - alias * lag;
     }
     std::pair<double, Turn> best{0, 0};
     for (size_t flip = 0; flip <= ladder.rungs(); ++flip) {
       const double cycles = std::rint(ladder.estimate(phases.data(), 0, 0, doubts.data(), flip));
-      const Turn frequency = turn_of((cycles + alias) / stride);
-      best = std::max(best, {power_of(in_step(bin, shifts_for(frequency))), frequency});
+      double sum = 0;
+      for (Int k = -reach; k <= reach; k += step) {
+        const double own = cycles + alias + as_real(k) / as_real(size_);
+        sum += power_of(in_step(entry(k), shifts_for(turn_of(own / stride))));
+      }
+      best = std::max(best, {sum, turn_of((cycles + alias) / stride)});
     }
-    const double misfit = powers_[bin] - best.first;
-    if (misfit > std::min(2 * floor_at(bin) + 0.03 * powers_[bin], 0.3 * powers_[bin]))
-      return std::nullopt;
-    return folded(best.second);
+    double total = 0;
+    for (Int k = -reach; k <= reach; k += step) total += power(entry(k));
+    const double allowed =
+        reach > 0 ? 0.45 * total : std::min(2 * floor_at(bin) + 0.03 * total, 0.3 * total);
+    return total - best.first > allowed ? std::nullopt : std::optional(folded(best.second));
+  }
+
+  /// The squared amplitude of the damped tone that would give the power which lies over the floor
+  /// around a frequency, if its peak has this half width in bins.
+  [[nodiscard]] double power_under(Turn frequency, double half_width) const {
+    const double width = half_width * as_real(size_) / as_real(comb_->length);
+    const auto reach = static_cast<Int>(std::min(4 * width, as_real(size_) / 4));
+    const auto centre = static_cast<Int>(bin_of(frequency));
+    double sum = 0;
+    for (Int k = -reach; k <= reach; ++k)
+      sum += (power_at(centre + k) - floor_) / (1 + square(as_real(k) / width));
+    return 2 * as_power(sum);
+  }
+
+  /// The largest amplitude in each of so many equal bands of the record's own spectrum. On a comb
+  /// it is that at the middle of each.
+  [[nodiscard]] std::vector<double> outline(size_t bands) const {
+    std::vector<double> sizes(std::min(bands, comb_->ladder ? bands / 8 : powers_.size()));
+    for (size_t k = 0; k < sizes.size(); ++k) {
+      if (comb_->ladder) {
+        const double share = (as_real(k) + 0.5) / as_real(sizes.size());
+        const Turn frequency = turn_of(real_ ? share / 2 : share - 0.5);
+        sizes[k] = power_of(in_step(bin_of(frequency), shifts_for(frequency)));
+      }
+      const size_t last = comb_->ladder ? 0 : (k + 1) * powers_.size() / sizes.size();
+      for (size_t b = k * powers_.size() / sizes.size(); b < last; ++b)
+        sizes[k] = std::max(sizes[k], real_ ? powers_[b] : power(b + size_ / 2));
+      sizes[k] = amplitude(sizes[k]);
+    }
+    return sizes;
   }
 
   /// The power of the white noise that would disturb a tone as what lies around it does, and the
@@ -130,19 +220,20 @@ class Periodogram {
     return {level * square(comb_->weight) / comb_->squares, as_real(span)};
   }
 
-  /// The power that is left within a few bins of a tone, as the square of an amplitude, less that
-  /// of this noise; zero unless that is beyond chance.
-  [[nodiscard]] double excess_near(Turn frequency, double noise) const {
+  /// The power that is left within so many entries of a tone, as the square of an amplitude, less
+  /// that of this noise; zero unless that is so many deviations over it.
+  [[nodiscard]] double excess_near(Turn frequency, double noise, size_t reach,
+                                   double deviations) const {
     const std::vector<Complex> shifts = shifts_for(frequency);
-    const size_t span = std::min<size_t>(12, size_ / 8);
+    const size_t span = std::min(reach, size_ / 8);
     const double level = noise * comb_->squares / square(comb_->weight);
     double sum = 0;
     for (size_t k = size_ - span; k <= size_ + span; ++k)
       sum += power_of(in_step((bin_of(frequency) + k) % size_, shifts));
     const double count = as_real(2 * span + 1);
-    const double per_bin = as_real(size_ * comb_->rows()) * comb_->squares / square(comb_->weight);
-    if (sum < (count + 8 * std::sqrt(count * per_bin) + 4 * per_bin) * level) return 0;
-    return square(amplitude((sum - count * level) / per_bin));
+    if (sum < (count + deviations * (std::sqrt(count * per_bin()) + per_bin() / 2)) * level)
+      return 0;
+    return as_power(sum - count * level);
   }
 
   /// The typical power in each octave from the sixteenth bin up.
@@ -192,15 +283,19 @@ class Periodogram {
   }
 
   [[nodiscard]] double amplitude(double power) const { return (real_ ? 2 : 1) * std::sqrt(power); }
-  [[nodiscard]] size_t bin_of(Turn frequency) const {
-    return static_cast<size_t>(
-        nearest_step(frequency * static_cast<Turn>(comb_->stride), static_cast<Int>(size_)));
+  [[nodiscard]] double per_bin() const {
+    return as_real(size_ * comb_->rows()) * comb_->squares / square(comb_->weight);
   }
   [[nodiscard]] Turn folded(Turn frequency) const {
     return real_ && frequency > half_turn ? -frequency : frequency;
   }
   [[nodiscard]] size_t place(size_t bin) const {
-    return bin % size_ < powers_.size() ? bin % size_ : size_ - bin % size_;
+    if (bin >= size_) bin %= size_;
+    return bin < powers_.size() ? bin : size_ - bin;
+  }
+  [[nodiscard]] Complex value(size_t row, size_t bin) const {
+    const Complex stored = values_[row * size_ + place(bin)];
+    return place(bin) == bin ? stored : std::conj(stored);
   }
   [[nodiscard]] double power(size_t bin) const { return powers_[place(bin)]; }
 
@@ -235,10 +330,7 @@ class Periodogram {
 
   [[nodiscard]] Complex in_step(size_t bin, const std::vector<Complex>& shifts) const {
     Complex sum;
-    for (size_t r = 0; r < shifts.size(); ++r) {
-      const Complex value = values_[r * size_ + place(bin)];
-      sum += times(place(bin) == bin ? value : std::conj(value), shifts[r]);
-    }
+    for (size_t r = 0; r < shifts.size(); ++r) sum += times(value(r, bin), shifts[r]);
     return sum;
   }
 
@@ -294,6 +386,7 @@ class Periodogram {
   Buffer<Complex> values_;
   std::vector<double> powers_;  // the mean over the rows
   std::vector<double> floors_;
+  size_t top_ = 0;
   double floor_ = 0;
   double rows_ = 1;  // in effect
   double correlation_ = 0;

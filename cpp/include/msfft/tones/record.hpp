@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <array>
+#include <numeric>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -14,6 +15,7 @@
 #include "msfft/core/array.hpp"
 #include "msfft/core/sampler.hpp"
 #include "msfft/lattice/code/ladder.hpp"
+#include "msfft/tones/tone.hpp"
 
 namespace msfft::detail {
 
@@ -25,11 +27,13 @@ struct Comb {
 
   size_t block = 0;  ///< Entries that share one table of phasors. Rows are padded to whole blocks.
   size_t pitch = 0;
-  std::vector<double> weights;  ///< Zero in gaps.
-  std::vector<double> re;       ///< The residuals times their weights.
-  std::vector<double> im;       ///< Empty while all values are real.
-  double weight = 0;            ///< The sum of the weights...
-  double squares = 0;           ///< ...and of their squares.
+  // NOLINTBEGIN(readability-redundant-member-init): lets an initialiser leave them out
+  std::vector<double> weights = {};  ///< Zero in gaps.
+  std::vector<double> re = {};       ///< The residuals times their weights.
+  std::vector<double> im = {};       ///< Empty while all values are real.
+  // NOLINTEND(readability-redundant-member-init)
+  double weight = 0;   ///< The sum of the weights...
+  double squares = 0;  ///< ...and of their squares.
 
   [[nodiscard]] size_t rows() const { return starts.size(); }
   [[nodiscard]] double cost() const { return as_real(rows() * length); }
@@ -69,23 +73,58 @@ struct Comb {
   }
 };
 
+/// The first entries of a comb's rows, each times window(i).
+template <class Window>
+Comb weighed(const Comb& comb, size_t length, Window&& window) {
+  Comb part{comb.stride, length, comb.starts, comb.ladder, 0, length};
+  part.weights.resize(comb.rows() * length);
+  part.re.resize(part.weights.size());
+  part.im.resize(comb.im.empty() ? 0 : part.re.size());
+  for (size_t i = 0; i < length; ++i) {
+    const double factor = window(as_real(i));
+    for (size_t row = 0; row < comb.rows(); ++row) {
+      const size_t from = row * comb.pitch + i;
+      const double weight = part.weights[row * length + i] = factor * comb.weights[from];
+      part.re[row * length + i] = factor * comb.re[from];
+      if (!comb.im.empty()) part.im[row * length + i] = factor * comb.im[from];
+      part.weight += weight;
+      part.squares += square(weight);
+    }
+  }
+  return part;
+}
+
 /// Sums of the residual times a tone's conjugate phasor.
 struct Projection {
   Complex plain;
-  Complex timed;  ///< With the time as a factor, in records from the middle.
+  Complex timed;  ///< With the time as a factor, in records from the start.
 };
 
 class Record {
  public:
-  /// A stretch of time, so short that tones a few bins apart keep in step over it.
+  /// A stretch of cell_length() entries, which has the mean time of those that were read in it.
   struct Cell {
     double weight = 0;
-    double time = 0;  ///< The weighted mean, in records from the middle.
+    Int first = 0;
   };
-  static constexpr Int cell_count = 256;
 
-  Record(const ArrayView& array, bool omit, ThreadPool& pool)
-      : array_(&array), size_(array.shape[0]), omit_(omit), pool_(&pool) {}
+  /// An entry that has a value, with the phasor of some frequency there.
+  struct Entry {
+    Comb* comb;
+    size_t place;
+    Int time;
+    Complex phasor;
+
+    [[nodiscard]] Complex residual() const { return comb->at(place) / comb->weights[place]; }
+    void subtract(Complex value) const {
+      comb->re[place] -= comb->weights[place] * value.real();
+      if (!comb->im.empty()) comb->im[place] -= comb->weights[place] * value.imag();
+    }
+  };
+
+  /// Errors number the entries from `origin`.
+  Record(const ArrayView& array, bool omit, ThreadPool& pool, Int origin = 0)
+      : array_(&array), size_(array.shape[0]), origin_(origin), omit_(omit), pool_(&pool) {}
 
   [[nodiscard]] Int size() const { return size_; }
   /// Phases refer to this entry.
@@ -95,6 +134,9 @@ class Record {
   [[nodiscard]] bool is_whole() const { return !combs_.empty() && combs_.back().stride == 1; }
   [[nodiscard]] const std::vector<Comb>& combs() const { return combs_; }
   [[nodiscard]] const std::vector<Cell>& cells() const { return cells_; }
+  [[nodiscard]] Int cell_length() const { return (size_ + cell_count - 1) / cell_count; }
+  /// All entries that have values lie a multiple of the second number from the first.
+  [[nodiscard]] std::pair<Int, Int> lattice() const { return {first_time_, spacing_}; }
   [[nodiscard]] double largest() const { return largest_; }
   [[nodiscard]] Int reads() const { return reads_; }
   [[nodiscard]] Int gaps() const { return gaps_; }
@@ -104,6 +146,19 @@ class Record {
   [[nodiscard]] Complex mean() const { return pivot_ + sum_ / std::max(1.0, count_); }
   [[nodiscard]] double variance() const {
     return std::max(0.0, squares_ - count_ * power_of(mean() - pivot_)) / std::max(1.0, count_ - 1);
+  }
+
+  /// What a decay leaves of a tone at this entry.
+  [[nodiscard]] double fade(double decay, Int time) const {
+    if (decay == 0) return 1;
+    const double exponent = decay * as_real(time) / as_real(size_);
+    return exponent < 50 ? std::exp(-exponent) : 0;
+  }
+  /// The fastest decay that the newest comb can follow.
+  [[nodiscard]] double fastest_decay() const { return 0.3 * as_real(combs_.back().length); }
+  /// Whether a tone goes through enough of a cycle as it decays to be one.
+  [[nodiscard]] bool rings(const Tone& tone) const {
+    return std::abs(to_signed(tone.frequency)) * as_real(size_) > 4 * tone.half_width();
   }
 
   /// The whole record takes the place of all other combs.
@@ -177,20 +232,18 @@ class Record {
     return sum / weight_;
   }
 
-  /// `frequency` is in turns an entry.
-  [[nodiscard]] Projection project(Turn frequency) {
+  [[nodiscard]] Projection project(const Tone& tone) {
     Projection sums{};
     for (const Comb& comb : combs_) {
       const double step = as_real(comb.stride) / as_real(size_);
-      for_each_block(comb, frequency, [&](size_t place, Int time, Row table, Complex base) {
+      for_each_block(comb, tone, [&](size_t place, Int time, Row table, Complex base) {
         auto [plain, timed] = moments(&comb.re[place], table);
         if (!real_) {
           const auto [plain_im, timed_im] = moments(&comb.im[place], table);
           plain += Complex(-plain_im.imag(), plain_im.real());
           timed += Complex(-timed_im.imag(), timed_im.real());
         }
-        timed = times(timed * step + plain * (as_real(time - middle()) / as_real(size_)),
-                      std::conj(base));
+        timed = times(timed * step + plain * (as_real(time) / as_real(size_)), std::conj(base));
         plain = times(plain, std::conj(base));
         sums.plain += plain;
         sums.timed += timed;
@@ -199,20 +252,33 @@ class Record {
     return sums;
   }
 
-  /// Subtracts amplitude * exp(2 pi i frequency (t - middle)), or its real part, from the combs
-  /// from `first` on.
-  void subtract(Turn frequency, Complex amplitude, size_t first = 0) {
+  /// Subtracts a tone, or its real part, from the combs from `first` on.
+  void subtract(const Tone& tone, size_t first = 0) {
     for (; first < combs_.size(); ++first) {
       Comb& comb = combs_[first];
-      for_each_block(comb, frequency, [&](size_t place, Int /*time*/, Row table, Complex base) {
-        const Complex a = times(amplitude, base);
+      for_each_block(comb, tone, [&](size_t place, Int /*time*/, Row table, Complex base) {
+        const Complex a = times(tone.amplitude, base);
         subtract_part(&comb.re[place], &comb.weights[place], table, a.real(), -a.imag());
         if (!real_) subtract_part(&comb.im[place], &comb.weights[place], table, a.imag(), a.real());
       });
     }
   }
 
+  template <class Visit>
+  void for_each_entry(Turn frequency, Visit&& visit) {
+    for (Comb& comb : combs_) {
+      for_each_block(comb, {frequency, 1}, [&](size_t place, Int time, Row table, Complex base) {
+        for (size_t i = 0; i < table.size; ++i, time += comb.stride) {
+          if (comb.weights[place + i] > 0)
+            visit(Entry{&comb, place + i, time, times(base, table[i])});
+        }
+      });
+    }
+  }
+
  private:
+  static constexpr Int cell_count = 256;
+
   /// The sums of values[i] conj(table[i]), without and with a factor i.
   static std::pair<Complex, Complex> moments(const double* values, Row table) {
     static constexpr std::array<double, 8> ramp{0, 1, 2, 3, 4, 5, 6, 7};
@@ -238,11 +304,17 @@ class Record {
 
   /// Calls visit(place, time, table, base): the phasor of entry i of that block is base * table[i].
   template <class Visit>
-  void for_each_block(const Comb& comb, Turn frequency, Visit&& visit) {
+  void for_each_block(const Comb& comb, const Tone& tone, Visit&& visit) {
+    const Turn frequency = tone.frequency;
     Turn* steps = table_.phases(comb.block);
     for (size_t i = 0; i < comb.block; ++i)
       steps[i] = frequency * static_cast<Turn>(comb.stride) * i;
     const Row table = table_.evaluate(0);
+    for (size_t i = 0; tone.decay > 0 && i < comb.block; ++i) {
+      const double factor = fade(tone.decay, comb.stride * static_cast<Int>(i));
+      table.re[i] *= factor;
+      table.im[i] *= factor;
+    }
     const size_t blocks = comb.pitch / comb.block;
     Turn* phases = bases_.phases(blocks * comb.rows());
     for (size_t r = 0; r < comb.rows(); ++r) {
@@ -252,20 +324,25 @@ class Record {
     }
     const Row bases = bases_.evaluate(0);
     for (size_t r = 0; r < comb.rows(); ++r) {
-      for (size_t b = 0; b < blocks; ++b)
-        visit((r * blocks + b) * comb.block, comb.time(r, b * comb.block), table,
-              bases[r * blocks + b]);
+      for (size_t b = 0; b < blocks; ++b) {
+        const Int time = comb.time(r, b * comb.block);
+        const double factor = fade(tone.decay, time);
+        if (factor == 0) break;
+        visit((r * blocks + b) * comb.block, time, table, factor * bases[r * blocks + b]);
+      }
     }
     pool_->poll();
   }
 
   void keep(Comb& comb, size_t row, size_t i, Complex value) {
     if (!is_usable(value)) {
-      if (!omit_ || is_finite(value)) refuse_value(value, text("[", comb.time(row, i), "]"));
+      if (!omit_ || is_finite(value))
+        refuse_value(value, text("[", origin_ + comb.time(row, i), "]"));
       ++gaps_;
       return;
     }
-    if (count_ == 0) pivot_ = value;
+    if (count_ == 0) std::tie(pivot_, first_time_) = std::pair(value, comb.time(row, i));
+    if (spacing_ != 1) spacing_ = std::gcd(spacing_, comb.time(row, i) - first_time_);
     ++count_;
     largest_ = std::max(largest_, std::abs(value.real()) + std::abs(value.imag()));
     sum_ += value - pivot_;
@@ -282,30 +359,31 @@ class Record {
   }
 
   void weigh() {
-    cells_.assign(static_cast<size_t>(std::min(cell_count, size_)), {});
-
+    const Int length = cell_length();
+    cells_.assign(static_cast<size_t>((size_ + length - 1) / length), {});
+    std::vector<double> times(cells_.size());
     weight_ = 0;
-    const double per_entry = as_real(cells_.size()) / as_real(size_);
     for (Comb& comb : combs_) {
       comb.weight = sum_and_largest(comb.weights).first;
       comb.squares = inner(comb.weights.data(), comb.weights.data(), comb.weights.size());
-      for (size_t i = 0; i < comb.length; ++i) {
-        Cell column;
+      for (size_t i = 0, cell = 0; i < comb.length; ++i) {
+        while (comb.time(0, i) >= length * static_cast<Int>(cell + 1)) ++cell;
         for (size_t r = 0; r < comb.rows(); ++r) {
-          column.weight += comb.weights[r * comb.pitch + i];
-          column.time += comb.weights[r * comb.pitch + i] * as_real(comb.time(r, i) - middle());
+          cells_[cell].weight += comb.weights[r * comb.pitch + i];
+          times[cell] += comb.weights[r * comb.pitch + i] * as_real(comb.time(r, i));
         }
-        Cell& cell = cells_[static_cast<size_t>((as_real(comb.time(0, i)) + 0.5) * per_entry)];
-        cell = {cell.weight + column.weight, cell.time + column.time};
       }
       weight_ += comb.weight;
     }
-    for (Cell& cell : cells_)
-      cell.time = cell.weight > 0 ? cell.time / (cell.weight * as_real(size_)) : 0;
+    for (size_t c = 0; c < cells_.size(); ++c) {
+      const double mean = times[c] / std::max(cells_[c].weight, 1e-300);
+      cells_[c].first = std::max<Int>(0, std::llround(mean - as_real(length - 1) / 2));
+    }
   }
 
   const ArrayView* array_;
   Int size_;
+  Int origin_;
   bool omit_;
   ThreadPool* pool_;
   std::vector<Comb> combs_;
@@ -313,6 +391,8 @@ class Record {
 
   Int reads_ = 0;
   Int gaps_ = 0;
+  Int first_time_ = 0;
+  Int spacing_ = 0;
   double count_ = 0;
   double weight_ = 0;
   Complex pivot_;  // sums are taken about the first value, so that a large offset cancels nothing

@@ -3,12 +3,14 @@
 #pragma once
 
 #include <algorithm>
-#include <numeric>
+#include <functional>
 #include <optional>
 #include <utility>
 #include <vector>
 
 #include "msfft/tones/peel.hpp"
+#include "msfft/tones/report.hpp"
+#include "msfft/tones/scout.hpp"
 #include "msfft/tones/stopping_rule.hpp"
 #include "msfft/tones/tuning.hpp"
 
@@ -17,48 +19,88 @@ namespace msfft::detail {
 class ToneSearch {
  public:
   ToneSearch(const ArrayView& array, const ToneOptions& options)
-      : options_(options),
+      : array_(array),
+        options_(options),
         pool_(options.threads, options.poll),
         record_(array, options.nan_policy == NanPolicy::omit, pool_),
         fit_(record_, pool_),
-        peeler_(record_, fit_, array.precision, pool_),
+        peeler_(record_, fit_, array.precision, options.steady, pool_),
         random_(options.seed) {}
 
-  Tones run() {
+  /// Nothing if only every second entry or so has a value: see lattice().
+  std::optional<Tones> run() {
     double length = std::min(tuning::first_row, room_for_reads() / tuning::rows_in_a_budget);
     for (int empty_combs = 0;;) {
       std::optional<Comb> comb = plan(length);
       if (!comb)
         return finish(messages::no_room(
-            found_, options_.max_samples && room_for_reads() <= room_in_memory()));
+            options_, found_, options_.max_samples && room_for_reads() <= room_in_memory()));
+      const size_t last = notable_lines();
+      peeler_.forget_unsteady();
       record_.read(std::move(*comb));
       if (record_.count() == 0 && (record_.is_whole() || record_.combs().size() > 2))
         throw std::domain_error(text("a has nothing but gaps in the ", record_.reads(),
                                      " entries that were read; pass a part of it that has values"));
-      const size_t last = fit_.tones().size();
+      if (has_a_coarser_grid()) return std::nullopt;
       if (record_.count() > 0) peel();
-      const bool changed = fit_.tones().size() != last || suspects_.size() > found_.unsteady.size();
-      const bool news = fit_.tones().size() > most_found_;
-      most_found_ = std::max(most_found_, fit_.tones().size());
+      const bool changed = notable_lines() != last || doubts_;
+      const bool news = notable_lines() > most_found_;
+      most_found_ = std::max(most_found_, notable_lines());
       found_.confirmed = record_.is_whole() || (record_.combs().size() > 1 && !changed &&
                                                 hidden_ < standard::hidden_share);
-      empty_combs = news || (found_.unread == 0 && !changed) ? 0 : empty_combs + 1;
+      const bool unseen = !record_.is_whole() && record_.combs().size() > 1 && scout();
+      empty_combs = news || unseen || (found_.unread == 0 && !changed) ? 0 : empty_combs + 1;
       if (auto ending = ending_of_tones(
               options_, found_, empty_combs >= (found_.full ? 1 : tuning::most_empty_combs)))
         return finish(*ending);
-      length *= empty_combs > 0 ||
+      length *= empty_combs > 0 || unseen ||
                         (found_.confirmed && found_.limit > 2 * smallest_wanted(options_, found_))
                     ? 4
                     : 2;
     }
   }
 
+  [[nodiscard]] std::pair<Int, Int> lattice() const { return record_.lattice(); }
+  [[nodiscard]] Int reads() const { return record_.reads() + scout_.reads(); }
+
  private:
   [[nodiscard]] double room_for_reads() const {
-    return options_.max_samples ? as_real(*options_.max_samples - record_.reads()) : infinity;
+    return options_.max_samples ? as_real(*options_.max_samples - reads()) : infinity;
   }
   [[nodiscard]] double room_in_memory() const {
     return memory_limit(options_) / tuning::bytes_for_an_entry - record_.count();
+  }
+
+  /// Around a line that wanders, each larger comb shows more faint bands. They are not waited for.
+  [[nodiscard]] size_t notable_lines() const {
+    const auto faint = [&](const Tone& line) {
+      return line.power() < standard::skirt_share * fit_.largest_wander();
+    };
+    const std::vector<Tone>& lines = fit_.wanderers();
+    return fit_.count() - static_cast<size_t>(std::count_if(lines.begin(), lines.end(), faint));
+  }
+
+  /// The entries of one row of a comb lie on a coarser grid in any case.
+  [[nodiscard]] bool has_a_coarser_grid() const {
+    const Int spacing = record_.lattice().second;
+    return spacing > 1 && room_for_reads() >= 1 &&
+           (record_.is_whole() ||
+            (record_.count() >= 32 && spacing % record_.combs().back().stride != 0));
+  }
+
+  /// Returns whether consecutive entries show a line that the combs have not.
+  bool scout() {
+    constexpr double cost = Scout::stretches * Scout::length;
+    if (scout_.reads() == 0 && room_for_reads() >= cost && as_real(record_.size()) > cost)
+      scout_.read(array_, options_.nan_policy == NanPolicy::omit, random_, pool_);
+    std::vector<Tone> known = fit_.lines();
+    known.erase(std::remove_if(known.begin(), known.end(),
+                               [&](const Tone& tone) { return is_click(tone); }),
+                known.end());
+    const double unknown = scout_.largest_unknown(known, record_);
+    if (unknown <= smallest_wanted(options_, found_)) return false;
+    found_.unread = std::max(found_.unread, unknown);
+    return true;
   }
 
   std::optional<Comb> plan(double length) {
@@ -88,49 +130,87 @@ class ToneSearch {
   void peel() {
     fit_.catch_up();
     peeler_.run(most_tones());
-    if (record_.is_whole() && !peeler_.spectrum().is_white()) try_taper();
-    std::vector<Tone> tones(fit_.tones().begin() + 1, fit_.tones().end());
-    std::stable_sort(tones.begin(), tones.end(), [](const Tone& a, const Tone& b) {
-      return power_of(a.amplitude) > power_of(b.amplitude);
-    });
-    const auto small = [&](const Tone& tone) {
-      return std::abs(tone.amplitude) < standard::tie * options_.min_amplitude.value_or(0);
-    };
-    tones.erase(std::remove_if(tones.begin(), tones.end(), small), tones.end());
+    const std::vector<Tone>& known = fit_.tones();
+    const bool early = std::any_of(known.begin(), known.end(), std::mem_fn(&Tone::dies_away));
+    if (record_.is_whole() && !peeler_.spectrum().is_white() && !early) try_taper();
+    const std::vector<Turn> earlier = std::exchange(suspects_, {});
+    std::vector<Tone> changing = changing_tones(earlier);
+    if (peeler_.widen(changing)) {
+      peeler_.run(most_tones());
+      changing = changing_tones(earlier);
+    }
+    summarise(changing);
+  }
+
+  /// The tones that their model leaves too much of. What lies around a tone in one comb may be the
+  /// alias of something else, so it must be among the `earlier` suspects too.
+  std::vector<Tone> changing_tones(const std::vector<Turn>& earlier) {
+    std::vector<Tone> changing;
+    doubts_ = false;
+    for (const Tone& tone : fit_.lines()) {
+      const double most = tone.dies_away() ? standard::wander_share : square(standard::steadiness);
+      if (!tone.spline && peeler_.unsteadiness(tone) <= most) continue;
+      suspects_.push_back(tone.frequency);
+      if (tone.spline) continue;
+      const auto same = [&](Turn other) {
+        return std::abs(fit_.bins(other, tone.frequency)) < TonePeeler::side_bands;
+      };
+      const bool sure = record_.is_whole() || std::any_of(earlier.begin(), earlier.end(), same);
+      if (sure) changing.push_back(tone);
+      doubts_ = doubts_ || !sure;
+    }
+    return changing;
+  }
+
+  /// What is over within a few entries is fitted, so that it disturbs no tone, but is none itself.
+  [[nodiscard]] bool is_click(const Tone& tone) const {
+    return tone.decay > 0.8 * record_.fastest_decay();
+  }
+
+  void summarise(const std::vector<Tone>& changing) {
+    std::vector<FoundLine> tones;
+    for (const Tone& tone : fit_.lines()) {
+      const auto same = [&](const Tone& other) { return other.frequency == tone.frequency; };
+      const FoundLine line(tone, options_.steady,
+                           std::none_of(changing.begin(), changing.end(), same));
+      if (line.size >= standard::tie * options_.min_amplitude.value_or(0) && !is_click(tone))
+        tones.push_back(line);
+    }
+    std::stable_sort(tones.begin(), tones.end(),
+                     [](const FoundLine& a, const FoundLine& b) { return a.size > b.size; });
     const size_t limit = limit_of(options_.max_tones);
     found_ = {};
-    found_.full = fit_.tones().size() > most_tones() * 9 / 10;
+    found_.full = fit_.count() > most_tones() * 9 / 10;
     found_.cut_short = tones.size() > limit;
-    tones.resize(std::min(tones.size(), limit));
+    while (tones.size() > limit) tones.pop_back();
     found_.count = tones.size();
-    found_.smallest = tones.empty() ? 0 : std::abs(tones.back().amplitude);
+    found_.smallest = tones.empty() ? 0 : tones.back().size;
     found_.unread = peeler_.largest_unread();
     found_.noise = std::sqrt(peeler_.noise_power());
     found_.rounding = peeler_.rounding();
     found_.limit = std::max(peeler_.spectrum().limit(), found_.rounding);
+    found_.limit_anywhere = std::max(peeler_.spectrum().limit_anywhere(), found_.rounding);
     found_.whole = record_.is_whole();
+    found_.lone_band = found_.whole && !found_.full &&
+                       peeler_.spectrum().lone_band() > standard::wander_share * record_.variance();
     found_.crowded = fit_.chains(TonePeeler::side_bands).size() < fit_.tones().size();
     found_.gappy = as_real(record_.gaps()) > standard::most_failed * as_real(record_.reads());
     found_.tiny = is_tiny(record_.largest());
-    hidden_ *= found_.noise > 4 * found_.rounding ? peeler_.spectrum().raised_share() : 0;
-    found_.coloured = found_.noise > 4 * found_.rounding && peeler_.spectrum().is_coloured();
-    returned_ = std::move(tones);
-    test_steadiness();
-  }
-
-  /// What lies around a tone in one comb may be the alias of something else, so two must agree.
-  void test_steadiness() {
-    const std::vector<Turn> earlier = std::exchange(suspects_, {});
-    for (const Tone& tone : returned_) {
-      const double change = std::sqrt(peeler_.unsteadiness(tone));
-      if (change <= standard::steadiness) continue;
-      suspects_.push_back(tone.frequency);
-      const auto same = [&](Turn other) {
-        return std::abs(fit_.bins(other, tone.frequency)) < TonePeeler::side_bands;
-      };
-      if (record_.is_whole() || std::any_of(earlier.begin(), earlier.end(), same))
-        found_.unsteady.emplace_back(frequency_of(tone), change);
+    // What is left of an exact tone, or in the skirts of a line that wanders, hides nothing of
+    // note.
+    const bool noisy = found_.noise > 4 * found_.rounding;
+    const bool skirts = square(found_.noise) < standard::skirt_share * fit_.largest_wander();
+    hidden_ *= noisy && !skirts ? peeler_.spectrum().raised_share() : 0;
+    found_.coloured = noisy && !skirts && peeler_.spectrum().is_coloured();
+    for (const FoundLine& line : tones) {
+      const double share = line.tone.power() / (record_.real() ? 2 : 1) / record_.variance();
+      const double frequency = cycles_of(line.tone, record_) * options_.fs;
+      if (!line.steady) found_.unsteady.push_back(frequency);
+      if (!line.measured) found_.unmeasured.push_back(frequency);
+      found_.unsteady_share += line.steady ? 0 : share;
+      found_.unmeasured_share += line.measured ? 0 : share;
     }
+    returned_ = std::move(tones);
   }
 
   /// A trend, or a tone that changes, leaks from the ends of the record into all other bins. A
@@ -147,50 +227,41 @@ class ToneSearch {
     if (!tapered_) record_.taper(false);
   }
 
-  [[nodiscard]] double frequency_of(const Tone& tone) const {
-    const double cycles = to_signed(tone.frequency);
-    return (record_.real() ? std::abs(cycles) : cycles) * options_.fs;
-  }
-
   Tones finish(const Ending& ending) {
     Tones result;
     result.status = ending.status;
     result.message = ending.message + messages::gaps(record_.gaps());
-    result.nfev = record_.reads();
+    result.nfev = reads();
     result.real = record_.real();
+    result.rate = options_.fs;
+    result.duration = as_real(record_.size()) / options_.fs;
     if (record_.count() == 0) return result;
-    const std::vector<double> noises = peeler_.noise_in_all_combs(returned_);
-    for (const Tone& tone : returned_) {
-      const double noise = std::max(noises[result.size()], square(found_.rounding) / 16);
-      const Turn phase = tone.frequency * static_cast<Turn>(record_.middle());
-      result.frequencies.push_back(frequency_of(tone));
-      result.amplitudes.push_back(std::abs(tone.amplitude));
-      result.phases.push_back(
-          std::arg(tone.amplitude * std::polar(1.0, -2 * pi * to_signed(phase))));
-      // Under a Hann window, the variances are these shares of what the weighted fit assumes.
-      result.amplitude_errors.push_back(
-          std::sqrt((tapered_ ? 0.75 : 1) * noise * tone.amplitude_variance));
-      result.frequency_errors.push_back(
-          std::sqrt((tapered_ ? 0.46 : 1) * noise * tone.frequency_variance) * options_.fs /
-          as_real(record_.size()));
+    ToneReport(record_, peeler_, options_, tapered_).write(returned_, result);
+    result.detection_limit =
+        std::max({found_.limit_anywhere, found_.unread, found_.cut_short ? found_.smallest : 0,
+                  options_.min_amplitude.value_or(0)});
+    if (tapered_) {
+      record_.taper(false);
+      fit_.centre();
     }
     result.offset = fit_.tones().front().amplitude;
-    result.detection_limit =
-        std::max({found_.limit, found_.unread, found_.cut_short ? found_.smallest : 0,
-                  options_.min_amplitude.value_or(0)});
-    if (tapered_) record_.taper(false);
-    const double spare = peeler_.spare_share();
-    result.noise = std::sqrt(record_.power() / spare);
-    std::vector<bool> omitted(fit_.tones().size());
-    for (size_t k = 1; k < omitted.size(); ++k)
-      omitted[k] = returned_.empty() ||
-                   power_of(fit_.tones()[k].amplitude) < power_of(returned_.back().amplitude);
-    fit_.remove(omitted);
+    result.noise = std::sqrt(record_.power() / peeler_.spare_share());
+    // What r2 measures is the sum that is returned, at these entries.
+    const double spare = fit_.wanderers().empty() ? peeler_.spare_share() : 1;
+    for (const Tone& tone : fit_.lines()) {
+      const auto line = std::find_if(returned_.begin(), returned_.end(), [&](const FoundLine& own) {
+        return own.tone.frequency == tone.frequency;
+      });
+      const bool flattened = line != returned_.end() && line->steady && tone.damped;
+      if (line == returned_.end() || flattened) fit_.remove({tone});
+      if (flattened) fit_.add({tone.frequency, std::polar(line->size, std::arg(tone.amplitude))});
+    }
     result.r2 =
         share_explained(std::sqrt(record_.power() / spare), record_.variance(), found_.rounding);
     return result;
   }
 
+  const ArrayView& array_;
   const ToneOptions& options_;
   ThreadPool pool_;
   Record record_;
@@ -198,11 +269,38 @@ class ToneSearch {
   TonePeeler peeler_;
   Random random_;
   ToneSummary found_;
-  std::vector<Tone> returned_;
+  Scout scout_;
+  std::vector<FoundLine> returned_;
   std::vector<Turn> suspects_;  // the tones that looked unsteady in the last comb
   size_t most_found_ = 1;       // so that churn does not count as news
   double hidden_ = 1;           // the chance that a tone has fallen on a raised floor in every comb
   bool tapered_ = false;
+  bool doubts_ = false;  // a tone has looked unsteady in this comb alone
 };
+
+/// Where only every second entry or so has a value, those entries are the record.
+inline Tones search_tones(const ArrayView& array, const ToneOptions& options) {
+  ToneOptions own = options;
+  Int first = 0;
+  Int spacing = 1;
+  for (Int reads = 0;;) {
+    const ArrayView part =
+        part_of(array, first, spacing, (array.shape[0] - first + spacing - 1) / spacing);
+    ToneSearch search(part, own);
+    std::optional<Tones> tones = search.run();
+    reads += search.reads();
+    if (tones) {
+      tones->nfev = reads;
+      if (spacing > 1) tones->message += messages::aliases(spacing, own.fs);
+      delay(*tones, as_real(first) / options.fs);
+      return *tones;
+    }
+    const auto [present, step] = search.lattice();
+    first += spacing * (present % step);
+    spacing *= step;
+    own.fs = options.fs / as_real(spacing);
+    if (options.max_samples) own.max_samples = *options.max_samples - reads;
+  }
+}
 
 }  // namespace msfft::detail

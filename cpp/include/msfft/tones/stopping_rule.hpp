@@ -15,10 +15,11 @@ namespace msfft::detail {
 
 /// All that is known of the tones so far. Sizes are amplitudes.
 struct ToneSummary {
-  size_t count = 0;         ///< Of the tones to return...
-  double smallest = 0;      ///< ...and the last one's size.
-  double unread = 0;        ///< The largest peak that is left.
-  double limit = infinity;  ///< The largest tone that could have shown no peak.
+  size_t count = 0;                  ///< Of the tones to return...
+  double smallest = 0;               ///< ...and the last one's size.
+  double unread = 0;                 ///< The largest peak that is left.
+  double limit = infinity;           ///< The largest tone that could have shown no peak.
+  double limit_anywhere = infinity;  ///< The same where the spectrum is highest.
   double noise = 0;
   double rounding = 0;
   bool whole = false;      ///< Every entry has been read.
@@ -28,35 +29,44 @@ struct ToneSummary {
   bool crowded = false;    ///< Some tones lie a few bins apart.
   bool gappy = false;      ///< Most entries are gaps.
   bool tiny = false;       ///< The values are too small to square.
+  bool lone_band = false;  ///< Much of the variance is left in a few bins.
   bool coloured = false;   ///< What is left is far from white.
-  /// The frequency of each tone that changes over the record, and by what share of its size.
-  std::vector<std::pair<double, double>> unsteady;
+  /// The frequencies of the lines that are not steady, and of those that fit no model at all; and
+  /// the share of the variance that each kind holds.
+  std::vector<double> unsteady;
+  std::vector<double> unmeasured;
+  double unsteady_share = 0;
+  double unmeasured_share = 0;
 };
 
 namespace messages {
 
-MSFFT_COLD inline std::string tones(const ToneSummary& found) {
+MSFFT_COLD inline std::string tones(const ToneOptions& goal, const ToneSummary& found) {
   std::ostringstream words;
+  words.precision(8);
   words << "Found " << found.count << (found.count == 1 ? " tone." : " tones.");
-  if (!found.unsteady.empty()) {
-    const auto [frequency, change] = found.unsteady.front();
-    words.precision(8);
-    words << " The one at " << frequency << " is not steady: "
-          << text(
-                 "it drifts, decays or stops, or is several that the record is too short to "
-                 "resolve. It changes by ",
-                 change, " times its amplitude, which r2 counts as unexplained.");
-    if (found.unsteady.size() > 1) words << " So do " << found.unsteady.size() - 1 << " more.";
-    words << " Try a part of the record.";
+  const std::vector<double>& odd = goal.steady ? found.unsteady : found.unmeasured;
+  if (!odd.empty()) {
+    words << " The one at " << odd.front();
+    if (odd.size() > 1) words << " and " << odd.size() - 1 << " more";
+    words << (odd.size() > 1 ? " are" : " is") << " not steady"
+          << (goal.steady ? ". Pass steady=False to measure lines that wander or decay."
+                          : ", and too near another line or an end of the band to follow. Try a "
+                            "part of the record.");
   } else if (found.coloured) {
-    words << " What is left is not white: it holds coloured noise, a trend, or tones that are not "
-             "steady but drift, decay or stop.";
+    words << " What is left is not white: it holds coloured noise or a trend.";
   }
   return words.str();
 }
 
-MSFFT_COLD inline Ending no_room(const ToneSummary& found, bool capped) {
-  return {Status::budget, tones(found) + (capped ? " max_samples" : " The memory") +
+MSFFT_COLD inline std::string aliases(Int spacing, double rate) {
+  return text(" Only one entry in ", spacing,
+              " has a value, so each frequency is the lowest of its ",
+              "aliases. The true one may be a multiple of ", rate, " plus or minus that.");
+}
+
+MSFFT_COLD inline Ending no_room(const ToneOptions& goal, const ToneSummary& found, bool capped) {
+  return {Status::budget, tones(goal, found) + (capped ? " max_samples" : " The memory") +
                               " leaves no room to read enough to be sure of that. Raise it, or ask "
                               "for less with min_amplitude or max_tones."};
 }
@@ -78,8 +88,14 @@ MSFFT_COLD inline std::optional<Ending> ending_of_tones(const ToneOptions& goal,
   const bool sharp =
       found.limit <= smallest_wanted(goal, found) || (found.whole && !goal.min_amplitude);
   if (!found.whole && !stuck && !(found.confirmed && quiet && sharp)) return std::nullopt;
-  const std::string tones = messages::tones(found);
-  if (!found.unsteady.empty()) return Ending{Status::stalled, tones};
+  const std::string tones = messages::tones(goal, found);
+  if ((goal.steady ? found.unsteady_share : found.unmeasured_share) > standard::minor_share)
+    return Ending{Status::stalled, tones};
+  if (found.lone_band)
+    return Ending{Status::stalled,
+                  tones +
+                      " A narrow band is left that is not steady, and that the record is too "
+                      "short to measure, even with steady=False. Take a longer one."};
   // Beside so many gaps, a steady tone can pass for coloured noise, or for several.
   if (found.gappy && (found.coloured || found.crowded))
     return Ending{Status::stalled, tones + " " + messages::mostly_gaps().message};
@@ -99,7 +115,9 @@ MSFFT_COLD inline std::optional<Ending> ending_of_tones(const ToneOptions& goal,
       Status::converged,
       tones + text(" What is left has an RMS of ", found.noise, ", and no steady tone above ",
                    std::max({found.limit, found.unread, goal.min_amplitude.value_or(0)}),
-                   found.coloured ? " where its spectrum is low." : ".")};
+                   found.coloured
+                       ? text(" where its spectrum is low, or ", found.limit_anywhere, " anywhere.")
+                       : ".")};
 }
 
 }  // namespace msfft::detail

@@ -1,6 +1,8 @@
 // The tuned choices of the search for tones. None bears on whether a success is true.
 #pragma once
 
+#include <cstddef>
+
 namespace msfft::detail::tuning {
 
 /// The entries in a row of the first comb, and of the smallest. A record is read whole
@@ -20,5 +22,7 @@ inline constexpr double most_tones = 1000;
 inline constexpr double tone_work = 2e8;
 /// A taper is used if it lowers the floor of an octave by this factor.
 inline constexpr double taper_gain = 6;
+/// The bands of the coarse spectrum that a result keeps.
+inline constexpr std::size_t outline = 1024;
 
 }  // namespace msfft::detail::tuning
