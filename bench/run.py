@@ -22,6 +22,7 @@ SECTIONS = (
     "scaling",
     "arrays",
     "recordings",
+    "lines",
     "crossover",
     "parallel",
     "paper",
