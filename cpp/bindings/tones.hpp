@@ -37,9 +37,9 @@ inline py::dict find_tones(const py::object& array, const py::dict& settings) {
   if (settings["omit"].cast<bool>()) options.nan_policy = msfft::NanPolicy::omit;
   options.poll = check_signals;
   const msfft::ArrayView view = view_of(array);
-  std::optional<WithoutGil> released(std::in_place);
+  std::optional<WithoutGil> unlocked(std::in_place);
   const msfft::Tones tones = msfft::find_tones(view, options);
-  released.reset();
+  unlocked.reset();
   return to_dict(tones);
 }
 
