@@ -73,6 +73,7 @@ inline py::dict to_dict(msfft::Result result) {
   using py::literals::operator""_a;
   const size_t size = result.size();
   const size_t tests = result.held_out.size() / 2;
+  const size_t directions = result.directions.size() / result.dim;
   const py::dict polynomials = to_fields(result);
   py::dict fields(
       "frequencies"_a = adopt(std::move(result.frequencies), {size, result.dim}),
@@ -83,7 +84,8 @@ inline py::dict to_dict(msfft::Result result) {
       "detection_limit"_a = result.detection_limit, "real"_a = result.real,
       "dense"_a = result.dense, "nfailed"_a = result.nfailed, "r2"_a = result.r2,
       "undetermined"_a = result.undetermined, "held_out_rows"_a = to_array(result.held_out_rows),
-      "held_out"_a = adopt(std::move(result.held_out), {tests, 2}));
+      "held_out"_a = adopt(std::move(result.held_out), {tests, 2}),
+ "directions"_a = adopt(std::move(result.directions), {directions, result.dim}));
   fields.attr("update")(polynomials);
   return fields;
 }

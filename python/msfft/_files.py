@@ -19,8 +19,7 @@ _VERSION = 3
 # Earlier versions cannot hold these. A file without them is written in version 2.
 _BASES_SINCE_3 = {"levels", "column polynomial", "log column polynomial"}
 # Each member's dtype and shape: "s" is the number of modes, "d" the dimension, "p" that or zero,
-# "e" the same,
-# "k" the highest degree and "m" the number of tests.
+# "e" the same, "k" the highest degree, "m" the number of tests and "r" that of directions.
 _MEMBERS: dict[str, tuple[type, str]] = {
     "frequencies": (np.int64, "sd"),
     "coefficients": (np.complex128, "s"),
@@ -51,7 +50,10 @@ _SINCE_3: dict[str, tuple[type, str]] = {
     "levels": (np.str_, "d"),
     "undetermined": (np.float64, ""),
 }
-_OPTIONAL: dict[str, tuple[type, str]] = {"shapley_stderr": (np.float64, "e")}
+_OPTIONAL: dict[str, tuple[type, str]] = {
+    "shapley_stderr": (np.float64, "e"),
+    "directions": (np.float64, "rd"),
+}
 _BASES = {"fourier", "legendre", *_BASES_SINCE_3} | {
     f"{of}polynomial" for of in ("", "log ", "arctan ", "arctan log ")
 }
@@ -111,6 +113,7 @@ def _fields(
         "bandwidth": lengths["d"] > 0 and (fields["bandwidth"] > 0).all(),
         "period": (fields["period"] > 0).all(),
         "shapley_stderr": lengths.get("e", 0) in (0, lengths["d"]),
+        "directions": np.isfinite(fields.get("directions", 0)).all(),
         "coefficients": np.isfinite(fields["coefficients"]).all(),
         "basis": set(basis) <= _BASES and lengths.get("p", 0) == polynomial.any() * lengths["d"],
         "frequencies": ((abs(w) <= fields["bandwidth"] // 2) | polynomial).all()

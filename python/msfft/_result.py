@@ -83,6 +83,9 @@ class Result:
         vary independently. It is 0 for a fair sample, and widens the errors of `sobol`.
     shapley_stderr : ndarray of float64, shape (dim,) or (0,)
         From `explain`: the standard errors that `shapley` returns.
+    directions : ndarray of float64, shape (k, dim)
+        The oblique directions that the fit follows: none, one or two. Each row has unit length,
+        for the inputs scaled to unit variance.
     """
 
     frequencies: NDArray[np.int64]
@@ -110,6 +113,7 @@ class Result:
     levels: tuple[tuple[Label, ...], ...] = ()
     undetermined: float = 0.0
     shapley_stderr: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    directions: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 0)))
 
     def __post_init__(self) -> None:
         for name, usual in (
@@ -119,6 +123,8 @@ class Result:
         ):
             if len(getattr(self, name)) != self.dim:
                 object.__setattr__(self, name, usual)
+        if not len(self.directions):
+            object.__setattr__(self, "directions", np.empty((0, self.dim)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle of an earlier release lacks some fields.

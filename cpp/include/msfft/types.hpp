@@ -185,6 +185,9 @@ struct Result {
   /// About the share of the variance that lies where the points do not reach, if the axes vary
   /// independently. It is zero for a fair sample.
   double undetermined = 0;
+  /// The oblique directions that the fit follows, if any: rows of dim entries and unit length, for
+  /// the inputs scaled to unit variance.
+  std::vector<double> directions = {};  // NOLINT(readability-redundant-member-init): as above
 
   [[nodiscard]] std::size_t size() const { return coefficients.size(); }
   [[nodiscard]] bool success() const {

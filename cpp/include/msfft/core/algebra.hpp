@@ -141,6 +141,24 @@ class Cholesky {
     return root;
   }
 
+  [[nodiscard]] Matrix inverse(ThreadPool& pool) const {
+    constexpr Index strip = 48;  // narrow, so that few of the root's zeros are multiplied
+    const Matrix root = inverse_root(pool);
+    Matrix inverse = Matrix::Zero(size_, size_);
+    for_each_tile(pool, 0, size_, as_real(size_ * size_) / 3, [&](Index tile, Index width) {
+      for (Index first = tile; first < tile + width; first += strip) {
+        const Index end = std::min(size_, first + strip);
+        add_outer_products(inverse.block(0, first, end, end - first),
+                           root.block(0, first, end, size_ - first),
+                           root.block(first, first, end - first, size_ - first));
+      }
+    });
+    for (Index c = 0; c < size_; ++c) {
+      for (Index i = c + 1; i < size_; ++i) inverse(i, c) = inverse(c, i);
+    }
+    return inverse;
+  }
+
   /// The diagonal of the inverse, without the memory for all of R.
   [[nodiscard]] Vector inverse_diagonal(ThreadPool& pool) const {
     Vector diagonal(size_);

@@ -150,6 +150,15 @@ class Products {
     return {xsimd::reduce_add(re_re - im_im), xsimd::reduce_add(re_im + im_re)};
   }
 
+ /// Adds a multiple of that product to `to`, point by point. All its factors must be real.
+  void add_real(size_t t, T multiple, T* to) {
+    const size_t last = table_->starts[t + 1] - 1;
+    const T* a = prefix(t, last - table_->starts[t]).re;
+    const T* b = factor(table_->entries[last]).re;
+    for (size_t i = 0, length = length_; i < length; i += Batch::size)
+      xsimd::fma(at(a, i) * multiple, at(b, i), at(to, i)).store_unaligned(to + i);
+  }
+
  private:
   static Batch at(const T* values, size_t i) { return Batch::load_unaligned(values + i); }
 

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "msfft/regression/directions/model.hpp"
 #include "msfft/regression/empirical.hpp"
 #include "msfft/regression/folds.hpp"
 #include "msfft/regression/smooth/model.hpp"
@@ -22,6 +23,7 @@ inline std::vector<std::unique_ptr<Model>> other_models(const FitContext& contex
   if (SmoothModel::suits(context.data)) models.push_back(std::make_unique<SmoothModel>(context));
   if (as_real(LinearModel::terms_of(context).size()) <= settings.effort.soft_columns / 2)
     models.push_back(std::make_unique<LinearModel>(context));
+  if (DirectionModel::suits(context)) models.push_back(std::make_unique<DirectionModel>(context));
   return models;
 }
 
@@ -47,6 +49,7 @@ class Ensemble {
     }
     for (size_t fold = 0; fold < folds_.size() && !stopped_; ++fold) {
       for (Member& member : members_) {
+        if (member.folds == 0 && !stopped_ && !is_worth_testing(member)) member.weight = 0;
         if (member.weight > 0 && member.folds == fold && !stopped_) advance(member);
       }
       drop_laggards(fold + 1);
@@ -87,6 +90,7 @@ class Ensemble {
       sum.error += member.weight * fit.error;
       sum.excess += square(member.weight) * fit.excess;
       sum.cut_short = fit.cut_short;
+      if (!fit.directions.empty()) sum.directions = fit.directions;
     }
     sum.modes = std::move(mean).modes();
     return sum;
@@ -127,10 +131,23 @@ class Ensemble {
     const size_t count = fit.modes.size();
     fit.modes = keep(std::move(fit.modes));
     if (fit.modes.size() == count || !problem.options.sparsity) return fit;
+    std::vector<double> directions = std::move(fit.directions);
     fit = ridge_fit(context_, rows, terms_of(fit.modes, context_.basis));
+    fit.directions = std::move(directions);
     fit.modes = keep(std::move(fit.modes));
     fit.cut_short = true;
     return fit;
+  }
+
+  /// One fold's tests are few, so each rival is taken at the worse of those and its own estimate.
+  [[nodiscard]] bool is_worth_testing(const Member& member) const {
+    double least = infinity;
+    for (const Member& rival : members_) {
+      if (rival.folds == 0) continue;
+      const double tested = score(rival, rival.errors.size()) * square(context_.units.scale);
+      least = std::min(least, std::max(tested, rival.fit.error));
+    }
+    return member.model->may_beat(context_.rows_but(folds_.front()), least);
   }
 
   void advance(Member& member) const {

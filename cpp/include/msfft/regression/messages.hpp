@@ -55,6 +55,12 @@ MSFFT_COLD inline Ending no_more_cells(double cells) {
                "exactly: some runs failed, or the bandwidth is under the number of levels.")};
 }
 
+MSFFT_COLD inline std::string directions(size_t count) {
+  if (count == 0) return "";
+  return text(" The fit follows ", count == 1 ? "one oblique direction" : "two oblique directions",
+              " of the inputs: see directions.");
+}
+
 /// The axes with the largest of these shares, by name.
 MSFFT_COLD inline std::string names_of(const std::vector<double>& shares, const Options& options) {
   constexpr size_t most = 6;

@@ -68,6 +68,7 @@ struct ModelFit {
   bool exact = false;
   bool settled = false;    ///< No mode is in doubt.
   bool cut_short = false;  ///< Sparsity has taken modes out of it.
+  std::vector<double> directions;  ///< See Result.
 };
 
 class Model {
@@ -79,6 +80,8 @@ class Model {
   Model& operator=(Model&&) = delete;
   virtual ~Model() = default;
 
+  /// Whether a fit to these rows could have less than this error. A costly model says no if it can.
+  virtual bool may_beat(const std::vector<size_t>& /*rows*/, double /*error*/) { return true; }
   /// Fits these rows of the data. The others will test the fit.
   virtual ModelFit fit(const std::vector<size_t>& rows) = 0;
   /// Fits all rows, and may go on from the last fit.

@@ -128,6 +128,7 @@ class TestedFit {
     result.held_out = predictions_;
     result.held_out_rows = predicted_runs_;
     result.undetermined = openness_.share();
+    result.directions = fit_.directions;
     HeldOutError held_out = summary_.held_out;
     held_out.scale(gain());
     std::vector<FittedMode> modes = series();
@@ -150,6 +151,7 @@ class TestedFit {
     const double at_points = held_out.power() + summary_.omitted;
     const bool differs = square(result.residual) > 2 * at_points &&
                          (result.r2 < 0.999 || (approximates(options_) && !result.success()));
+    result.message += messages::directions(fit_.directions.size() / data_.dim);
     if (differs) result.message += messages::both_errors(1 - at_points / variance_, result.r2);
     result.message += openness_.reasons(options_, differs);
     if (!fit_.exact) result.message += messages::dominant_runs(column_, given());

@@ -56,6 +56,14 @@ inline size_t first_terms(size_t points) { return std::min<size_t>(2 * points / 
 inline constexpr Int most_on_a_grid = 64;
 inline constexpr size_t most_modes = 20000;
 
+/// The smallest terms of a long series are dropped, as far as they hold this share of its error.
+inline constexpr double dropped_share = 2e-3;
+/// A predictor's series is fitted to so many free points, in so many steps at most. Each round
+/// tests so many neighbours for each term.
+inline size_t free_points(size_t terms) { return 500 + 4 * terms; }
+inline constexpr int most_gradient_steps = 12;
+inline constexpr size_t offers_for_a_term = 3;
+
 /// A model is not tested further once its squared error at so many points is this many times the
 /// best one's. It joins the blend only with this share of the best one's weight.
 inline double far_behind(double tests) { return 2 * std::exp(4 / std::sqrt(tests)); }

@@ -44,9 +44,7 @@ inline size_t smooth_modes(const Effort& effort) {
 inline size_t smooth_candidates(double points, size_t modes) {
   return std::min(static_cast<size_t>(1000 + 30 * points), 4 * modes);
 }
-/// A term is tried if its prior variance is this share of what the points can resolve. The smallest
-/// are dropped, as far as they hold the second share of the error.
+/// A term is tried if its prior variance is this share of what the points can resolve.
 inline constexpr double faintest_term = 1e-3;
-inline constexpr double dropped_share = 2e-3;
 
 }  // namespace msfft::detail::tuning
