@@ -1,4 +1,4 @@
-"""Simulators with ranges and distributions, from uqtestfuns and SALib."""
+"""Simulators with ranges and distributions: two ODE models, and those of uqtestfuns and SALib."""
 
 from __future__ import annotations
 
@@ -51,8 +51,53 @@ class Simulator:
         )
 
 
+def _integrate(rate: Callable[..., list], start: list, step: Any, count: int) -> np.ndarray:
+    """Take steps of Runge and Kutta's classical method, for many runs at once."""
+    y = np.array(start)
+    for k in range(count):
+        a = np.array(rate(k * step, *y))
+        b = np.array(rate((k + 0.5) * step, *(y + step / 2 * a)))
+        c = np.array(rate((k + 0.5) * step, *(y + step / 2 * b)))
+        d = np.array(rate((k + 1) * step, *(y + step * c)))
+        y = y + step / 6 * (a + 2 * b + 2 * c + d)
+    return y
+
+
+def _reactor(x: np.ndarray) -> np.ndarray:
+    """Return the yield of B in a cooled batch reactor, where A -> B gives off heat and B -> C."""
+    first, second, jacket, heat, cooling, minutes = x.T
+
+    def rate(_: np.ndarray, a: np.ndarray, b: np.ndarray, kelvin: np.ndarray) -> list:
+        warmth = 1 / 330 - 1 / kelvin
+        made, lost = first * np.exp(5000 * warmth) * a, second * np.exp(7000 * warmth) * b
+        return [-made, made - lost, heat * made - cooling * (kelvin - jacket)]
+
+    return _integrate(rate, [np.ones(len(x)), np.zeros(len(x)), jacket], minutes / 80, 80)[1]
+
+
+def _pendulum(x: np.ndarray) -> np.ndarray:
+    """Return the angle of a damped and driven pendulum after four seconds."""
+    length, damping, angle, speed, drive, frequency = x.T
+
+    def rate(t: float, angle: np.ndarray, speed: np.ndarray) -> list:
+        push = drive * np.cos(frequency * t)
+        return [speed, push - damping * speed - 9.81 / length * np.sin(angle)]
+
+    return _integrate(rate, [angle, speed], 0.05, 80)[0]
+
+
+ODE_MODELS = {
+    "Reactor": Simulator(
+        _reactor, [(0.05, 0.2), (0.01, 0.05), (310, 350), (10, 40), (0.1, 0.5), (10, 40)]
+    ),
+    "Pendulum": Simulator(_pendulum, [(0.7, 1.3), (0.1, 0.5), (0.5, 2), (-1, 1), (0, 1), (1, 2)]),
+}
+
+
 def standard(name: str) -> Simulator:
-    """Return a function of uqtestfuns, with ranges for its uniform inputs."""
+    """Return an ODE model, or a function of uqtestfuns with ranges for its uniform inputs."""
+    if name in ODE_MODELS:
+        return ODE_MODELS[name]
     if name == "OakleyOHagan":
         return _oakley_ohagan()
     import uqtestfuns

@@ -25,6 +25,8 @@ BUDGETS = {
     "OakleyOHagan": 1000,
     "Welch20D": 100,
     "Franke2": 100,
+    "Reactor": 200,
+    "Pendulum": 200,
     "RobotArm": 500,
     "DampedOscillator": 300,
 }

@@ -85,7 +85,7 @@ inline py::dict to_dict(msfft::Result result) {
       "dense"_a = result.dense, "nfailed"_a = result.nfailed, "r2"_a = result.r2,
       "undetermined"_a = result.undetermined, "held_out_rows"_a = to_array(result.held_out_rows),
       "held_out"_a = adopt(std::move(result.held_out), {tests, 2}),
- "directions"_a = adopt(std::move(result.directions), {directions, result.dim}));
+      "directions"_a = adopt(std::move(result.directions), {directions, result.dim}));
   fields.attr("update")(polynomials);
   return fields;
 }

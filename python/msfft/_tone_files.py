@@ -42,7 +42,9 @@ def write(tones: Any, path: Any) -> None:
         "spline_sizes": list(map(len, splines)),
         "splines": np.concatenate([[], *splines]),
     }
-    members = {n: np.asarray(values[n], dtype) for n, (dtype, _) in (_MEMBERS | _ENVELOPES).items()}
+    members: dict[str, Any] = {
+        n: np.asarray(values[n], dtype) for n, (dtype, _) in (_MEMBERS | _ENVELOPES).items()
+    }
     _archive.write({"format": _FORMAT, "version": _VERSION, "origin": tones.origin} | members, path)
 
 

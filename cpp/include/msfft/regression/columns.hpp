@@ -150,7 +150,7 @@ class Products {
     return {xsimd::reduce_add(re_re - im_im), xsimd::reduce_add(re_im + im_re)};
   }
 
- /// Adds a multiple of that product to `to`, point by point. All its factors must be real.
+  /// Adds a multiple of that product to `to`, point by point. All its factors must be real.
   void add_real(size_t t, T multiple, T* to) {
     const size_t last = table_->starts[t + 1] - 1;
     const T* a = prefix(t, last - table_->starts[t]).re;

@@ -66,8 +66,8 @@ struct ModelFit {
   double excess = 0;
   double rounding = 0;  ///< An amplitude: anything smaller is rounding error.
   bool exact = false;
-  bool settled = false;    ///< No mode is in doubt.
-  bool cut_short = false;  ///< Sparsity has taken modes out of it.
+  bool settled = false;            ///< No mode is in doubt.
+  bool cut_short = false;          ///< Sparsity has taken modes out of it.
   std::vector<double> directions;  ///< See Result.
 };
 

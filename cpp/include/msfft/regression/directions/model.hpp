@@ -59,10 +59,10 @@ class DirectionModel final : public Model {
     const MetricProcess::Errors errors = process.errors();
     const double points = as_real(seen.size());
     const double optimism = std::exp(3 * as_real(metric_.size()) / points);
-    const double truncation = projection_.fit(
-        [&](Rows free) { return process.predict(coordinates(free)); },
-        limits::truncation * optimism * errors.left_out,
-        limits::most_terms(context_.data.size(), context_.problem.settings.effort));
+    const double truncation =
+        projection_.fit([&](Rows free) { return process.predict(coordinates(free)); },
+                        limits::truncation * optimism * errors.left_out,
+                        limits::most_terms(context_.data.size(), context_.problem.settings.effort));
     const double error = optimism * errors.left_out + truncation;
     if (!std::isnormal(error)) return ridge_fit(context_, rows, {});
     const double unit = square(context_.units.scale);
@@ -116,8 +116,8 @@ class DirectionModel final : public Model {
       return context_.report(as_real(seen.size()), square(context_.units.scale));
     });
     const auto parameters = static_cast<size_t>(metric_.direction(limits::most_directions, 0));
-    const bool clear =
-        rows.size() >= std::min(limits::points_to_tune_on, limits::points_for_a_parameter * parameters);
+    const bool clear = rows.size() >= std::min(limits::points_to_tune_on,
+                                               limits::points_for_a_parameter * parameters);
     metric_ = last && clear ? search.from(metric_) : search.from_scratch();
   }
 
@@ -145,7 +145,8 @@ class DirectionModel final : public Model {
       });
       // The sample's own spread is no part of the slope.
       const double level = mean([&](double, Index i) { return seen.coordinates(i, c); });
-      const double spread = mean([&](double, Index i) { return square(seen.coordinates(i, c) - level); });
+      const double spread =
+          mean([&](double, Index i) { return square(seen.coordinates(i, c) - level); });
       const double slope = covariance / std::sqrt(variance * spread);
       for (size_t k = 0; k < rank && std::isfinite(slope); ++k)
         slopes[k * data.dim + j] = slope * metric_[metric_.direction(as_index(k), c)];

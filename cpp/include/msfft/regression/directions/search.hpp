@@ -95,7 +95,8 @@ class MetricSearch {
         occam = (cholesky.log_determinant() + widths) / 2;
       const double gain = descend(tuned.process, gradient, curvature, damping);
       if (gain == 0 || !proceed_()) break;
-      small_gains = gain < tuning::directions::least_gain(seen_.copies.size()) ? small_gains + 1 : 0;
+      small_gains =
+          gain < tuning::directions::least_gain(seen_.copies.size()) ? small_gains + 1 : 0;
     }
     tuned.evidence = -loss_of(tuned.process) - occam;
     return tuned;
