@@ -13,8 +13,11 @@ TEST_CASE("The gradient of a process's loss is that of central differences") {
   constexpr Index count = 23;
   constexpr Index dim = 3;
   Random random(1);
-  Observations seen{Matrix(count, dim), Matrix(count, 1), std::vector<double>(count, 1),
-                    std::vector<double>(count, 1)};
+  Observations seen{Matrix(count, dim),
+                    Matrix(count, 1),
+                    std::vector<double>(count, 1),
+                    std::vector<double>(count, 1),
+                    {}};
   for (Index i = 0; i < count; ++i) {
     for (Index j = 0; j < dim; ++j) seen.coordinates(i, j) = uniform(random, -1.7, 1.7);
     seen.values(i, 0) = std::sin(seen.coordinates(i, 0) - seen.coordinates(i, 2));

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -103,11 +104,7 @@ class Domain {
       }
       if (const std::optional<Marginal>& marginal = marginals[j];
           marginal && marginal->has_levels()) {
-        for (size_t i = 0; i < count; ++i) {
-          const size_t level = place_at(draws_[j].sums, column[i]);
-          design.weights[i] *= draws_[j].weights[level];
-          column[i] = marginal->values()[level];
-        }
+        pick_levels(j, column, design.weights);
       } else if (marginal) {
         Ends ends{0.5, marginal->has_tails() ? shallow : 1e-6};
         if (marginal->has_tails() && depth) ends = {0.25, std::clamp(*depth, deep, shallow)};
@@ -118,6 +115,46 @@ class Domain {
           x = band.grid() ? std::floor(x * as_real(band.width(j))) : x * period[j];
       }
       for (size_t i = 0; i < count; ++i) design.coordinates[i * dim + j] = column[i];
+    }
+    return design;
+  }
+
+  /// Points for a long series in the inputs. A term of total degree p in d normal variables has its
+  /// power where the squared radius is d + 2p, far beyond a fair sample. So the normal scores of
+  /// the points are stretched, by turns, for each of a few degrees.
+  [[nodiscard]] Design draw_for_high_degrees(size_t count, Random& random) const {
+    constexpr std::array<double, 4> degrees{0, 1, 4, 10};
+    const size_t dim = band.dim();
+    const double continuous = as_real(std::count_if(
+        marginals.begin(), marginals.end(), [](const auto& own) { return !own->has_levels(); }));
+    const auto variance = [&](double degree) { return 1 + 2 * degree / continuous; };
+    Design design = Design::of_points(dim, std::vector<double>(count * dim));
+    design.weights.assign(count, 1);
+    std::vector<double> radii(count);  // squared
+    std::vector<double> column(count);
+    for (size_t j = 0; j < dim; ++j) {
+      const std::optional<Marginal>& marginal = marginals[j];
+      for (double& share : column) share = to_unit(random.turn());
+      if (marginal && marginal->has_levels()) {
+        pick_levels(j, column, design.weights);
+      } else if (marginal) {
+        for (size_t i = 0; i < count; ++i) {
+          const double power = -2 * std::log1p(-column[i]) * variance(degrees[i % degrees.size()]);
+          const double score = std::sqrt(power) * std::cos(2 * pi * to_unit(random.turn()));
+          radii[i] += square(score);
+          column[i] = normal_cdf(score);
+        }
+        column = marginal->quantiles(column);
+      }
+      for (size_t i = 0; i < count; ++i) design.coordinates[i * dim + j] = column[i];
+    }
+    for (size_t i = 0; i < count; ++i) {
+      double density = 0;  // over that of the inputs
+      for (const double degree : degrees) {
+        const double own = variance(degree);
+        density += std::exp((radii[i] * (1 - 1 / own) - continuous * std::log(own)) / 2);
+      }
+      design.weights[i] *= as_real(degrees.size()) / density;
     }
     return design;
   }
@@ -156,6 +193,15 @@ class Domain {
       draw.weights.push_back(share > 0 ? share / chance : 0);
     }
     return draw;
+  }
+
+  /// Takes uniform shares to levels of axis j.
+  void pick_levels(size_t j, std::vector<double>& column, std::vector<double>& weights) const {
+    for (size_t i = 0; i < column.size(); ++i) {
+      const size_t level = place_at(draws_[j].sums, column[i]);
+      weights[i] *= draws_[j].weights[level];
+      column[i] = marginals[j]->values()[level];  // NOLINT(bugprone-unchecked-optional-access)
+    }
   }
 
   /// Takes a uniform share to one of the mixed law, and returns that law's density there.

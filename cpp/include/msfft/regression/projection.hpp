@@ -91,7 +91,7 @@ class PredictorSeries {
     const size_t wanted = tuning::free_points(terms);
     if (wanted > points_.size()) {
       const size_t count = (wanted - points_.size() + block - 1) / block * block;
-      const Design design = context_.problem.domain.draw(count, std::nullopt, random_);
+      const Design design = context_.problem.domain.draw_for_high_degrees(count, random_);
       std::vector<Turn> point(points_.dim);
       for (size_t i = 0; i < count; ++i) {
         std::transform(&design.coordinates[i * point.size()],

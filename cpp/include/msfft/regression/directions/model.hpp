@@ -45,15 +45,14 @@ class DirectionModel final : public Model {
   /// not worth a series.
   bool may_beat(const std::vector<size_t>& rows, double error) override {
     tune(rows);
-    const Observations seen = observe(rows, tuning::directions::most_centres);
-    const MetricProcess process(seen, metric_, false, context_.pool);
-    return process.is_valid() && square(context_.units.scale) * process.errors().left_out < error;
+    const Observations seen = observe(rows, tuning::directions::most_centres, logarithmic_);
+    return square(context_.units.scale) * left_out(seen, metric_) < error;
   }
 
   ModelFit fit(const std::vector<size_t>& rows) override {
     namespace limits = tuning::directions;
     tune(rows);
-    const Observations seen = observe(rows, limits::most_centres);
+    const Observations seen = observe(rows, limits::most_centres, logarithmic_);
     const MetricProcess process(seen, metric_, false, context_.pool);
     if (!process.is_valid()) return ridge_fit(context_, rows, {});
     const MetricProcess::Errors errors = process.errors();
@@ -93,16 +92,35 @@ class DirectionModel final : public Model {
     return z;
   }
 
-  [[nodiscard]] Observations observe(const std::vector<size_t>& rows, size_t most) const {
+  [[nodiscard]] std::optional<Link> logarithm(Rows rows) const {
+    const Units& units = context_.units;
+    return Link::logarithm(values_in(units, rows), -units.centre.real() / units.scale);
+  }
+
+  [[nodiscard]] Observations observe(const std::vector<size_t>& rows, size_t most,
+                                     bool logarithmic) const {
     const Dataset& data = context_.data;
     const std::vector<size_t> chosen = random_rows(rows, most);
     const Rows own{&data, chosen.data(), chosen.size()};
-    Observations seen{coordinates(own), values_in(context_.units, own), {}, {}};
+    Observations seen{coordinates(own), values_in(context_.units, own), {}, {}, {}};
+    if (logarithmic) seen.link = logarithm(own).value_or(Link());
+    for (Index i = 0; i < seen.size(); ++i)
+      seen.values(i, 0) = seen.link.forward(seen.values(i, 0));
     for (const size_t i : chosen) {
       seen.copies.push_back(data.weighted ? data.copies[i] : 1);
       seen.shares.push_back(data.shares[i]);
     }
     return seen;
+  }
+
+  [[nodiscard]] double left_out(const Observations& seen, const Metric& metric) const {
+    const MetricProcess process(seen, metric, false, context_.pool);
+    return process.is_valid() ? process.errors().left_out : infinity;
+  }
+
+  [[nodiscard]] MetricSearch search(const Observations& seen) const {
+    return {seen, context_.pool,
+            [&] { return context_.report(as_real(seen.size()), square(context_.units.scale)); }};
   }
 
   /// No fit keeps parameters that were tuned on its tests. Where the points are many for them,
@@ -111,14 +129,24 @@ class DirectionModel final : public Model {
     namespace limits = tuning::directions;
     const std::optional<Turn> last = std::exchange(tuned_on_, key_of(rows));
     if (last == tuned_on_) return;
-    const Observations seen = observe(rows, limits::points_to_tune_on);
-    const MetricSearch search(seen, context_.pool, [&] {
-      return context_.report(as_real(seen.size()), square(context_.units.scale));
-    });
     const auto parameters = static_cast<size_t>(metric_.direction(limits::most_directions, 0));
-    const bool clear = rows.size() >= std::min(limits::points_to_tune_on,
-                                               limits::points_for_a_parameter * parameters);
-    metric_ = last && clear ? search.from(metric_) : search.from_scratch();
+    const size_t most = limits::points_to_tune_on;
+    if (last && rows.size() >= std::min(most, limits::points_for_a_parameter * parameters)) {
+      metric_ = search(observe(rows, most, logarithmic_)).from(metric_);
+      return;
+    }
+    // The link is chosen before any direction, by the error in the units of f.
+    const Observations plain = observe(rows, most, false);
+    const Observations logged = observe(rows, most, true);
+    const Metric start(metric_.dim());
+    metric_ = search(plain).from(start);
+    logarithmic_ = false;
+    if (logarithm({&context_.data, rows.data(), rows.size()})) {
+      const Metric other = search(logged).from(start);
+      logarithmic_ = left_out(logged, other) < left_out(plain, metric_);
+      if (logarithmic_) metric_ = other;
+    }
+    metric_ = search(logarithmic_ ? logged : plain).add_directions(metric_);
   }
 
   /// For the inputs themselves, scaled to unit variance: the slope of a line through each input's
@@ -182,6 +210,7 @@ class DirectionModel final : public Model {
   std::vector<MultiIndex> lines_;
   TermTable table_;
   Metric metric_;
+  bool logarithmic_ = false;
   std::optional<Turn> tuned_on_;  // the key of the rows
   PredictorSeries projection_;
 };

@@ -7,15 +7,17 @@
 #include <utility>
 #include <vector>
 
+#include "msfft/regression/directions/link.hpp"
 #include "msfft/regression/directions/metric.hpp"
 
 namespace msfft::detail {
 
 struct Observations {
   Matrix coordinates;  ///< A row for each point.
-  Matrix values;       ///< One column.
+  Matrix values;       ///< One column, as the link has them.
   std::vector<double> copies;
   std::vector<double> shares;
+  Link link;
 
   [[nodiscard]] Index size() const { return values.rows(); }
 };
@@ -64,7 +66,7 @@ class MetricProcess {
     return (as_real(seen_->size()) * std::log(variance_) + cholesky_.log_determinant()) / 2;
   }
 
-  /// The posterior mean.
+  /// The posterior mean, taken back through the link.
   [[nodiscard]] Vector predict(const Matrix& coordinates) const {
     const Matrix points = metric_.embed(coordinates);
     const double share = Covariance::rough_share(metric_);
@@ -79,6 +81,7 @@ class MetricProcess {
       }
     });
     values.conservativeResize(coordinates.rows());
+    for (Index i = 0; i < values.size(); ++i) values[i] = seen_->link.back(values[i]);
     return values;
   }
 
@@ -93,10 +96,15 @@ class MetricProcess {
     const double shares = std::accumulate(seen_->shares.begin(), seen_->shares.end(), 0.0);
     Errors errors;
     for (Index i = 0; i < seen_->size(); ++i) {
-      const double power = seen_->shares[static_cast<size_t>(i)] * square(weights_(i, 0));
-      errors.misfit += power * square(noise_[i]) / shares;
-      errors.left_out += power / square(inverse[i]) / shares;
-      errors.worst = std::max(errors.worst, power / square(inverse[i]));
+      const auto power = [&](double residual) {
+        const double value = seen_->values(i, 0);
+        return seen_->shares[static_cast<size_t>(i)] *
+               square(seen_->link.back(value) - seen_->link.back(value - residual));
+      };
+      const double left_out = power(weights_(i, 0) / inverse[i]);
+      errors.misfit += power(weights_(i, 0) * noise_[i]) / shares;
+      errors.left_out += left_out / shares;
+      errors.worst = std::max(errors.worst, left_out);
     }
     return errors;
   }

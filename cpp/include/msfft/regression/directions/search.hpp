@@ -18,9 +18,9 @@ class MetricSearch {
       : seen_(seen), pool_(pool), proceed_(std::move(proceed)) {}
 
   /// Adds one direction after the other, and keeps the number that has the most evidence.
-  [[nodiscard]] MSFFT_COLD Metric from_scratch() const {
+  [[nodiscard]] MSFFT_COLD Metric add_directions(const Metric& start) const {
     namespace limits = tuning::directions;
-    Tuned last = tune(Metric(seen_.coordinates.cols()));
+    Tuned last = tune(start);
     Metric best = last.process.metric();
     double evidence = last.evidence;
     const Index most = std::min(as_index(limits::most_directions), best.dim() - 1);
