@@ -88,12 +88,12 @@ TEST_CASE("An outlier costs a row one of its lattices, and no more") {
 
 TEST_CASE("A line's lattices have coprime sizes that add up, and do not divide all names") {
   const Band band({20, 20}, false);
-  const Line line{Point(2), {1, 1000}};
+  const Slice line(band, Point(2), {{1, 1000}});
   Random random(3);
   ThreadPool pool(1, {});
   for (const Int factor : {1, 6}) {
     std::vector<ProjectedMode> modes(64);
-    for (ProjectedMode& mode : modes) mode.projection = factor * random.below(1000000);
+    for (ProjectedMode& mode : modes) mode.projection = {factor * random.below(1000000)};
     for (const double bins : {60.0, 150.0}) {
       Store store(false);
       std::vector<Round*> rounds;
@@ -103,7 +103,7 @@ TEST_CASE("A line's lattices have coprime sizes that add up, and do not divide a
         CHECK(std::gcd(size, factor) == 1);
         for (const Round* other : rounds)
           CHECK(std::gcd(size, static_cast<Int>(other->bins())) == 1);
-        RoundPlan plan = line.lattice(band, size, 0);
+        RoundPlan plan = line.plan_for({{{size, {1}}}, {0}});
         plan.references = 1;
         std::vector<Complex> values(static_cast<size_t>(size));
         rounds.push_back(&store.add(std::move(plan), {values.data(), {}}, 0, pool));

@@ -84,7 +84,9 @@ inline constexpr double leakage_share = 0.02;
 
 /// It needs so many modes, and must promise to save this factor on the samples of peeling.
 inline constexpr std::size_t least_joint_modes = 16;
-inline constexpr double line_margin = 1.15;
+inline constexpr double joint_margin = 1.15;
+/// A grid must have subgroups within this factor of the size planned.
+inline constexpr double size_miss = 1.6;
 /// The goal must need modes down to this many times the smallest.
 inline constexpr double goal_gap = 1.5;
 /// Where more runs than this fail, the modes are left to peeling.

@@ -23,11 +23,17 @@ struct Residue {
   [[nodiscard]] std::pair<size_t, Int> key() const { return {block.begin, modulus}; }
 };
 
-/// Few rows that encode the band with moduli up to `largest`; none if those do not suffice.
+/// Few rows that encode the band with moduli up to `largest`; none if those do not suffice. On a
+/// grid a row can only ask for one axis, and all must have that width.
 inline std::vector<Residue> residues_for(const Band& band, Int largest) {
   constexpr double widest_block = 0x1p36;  // a step's rounding error is multiplied by this
   std::vector<Int> moduli;
   std::vector<Residue> best;
+  if (band.grid()) {
+    if (band.counts().size() > 1 || band.widest() != largest) return best;
+    for (const Block& block : cut_into_blocks(band, 0, 1)) best.push_back({block, largest});
+    return best;
+  }
   Int product = 1;
   for (Int next = largest; next > 1 && as_real(product * next) < widest_block; --next) {
     if (std::gcd(product, next) > 1) continue;
@@ -55,7 +61,7 @@ class ResidueCode final : public Code {
   /// The code of all the design's rows; null if they are not such a code.
   MSFFT_COLD static std::shared_ptr<const Code> behind(const Design& design, const Band& band) {
     std::vector<Residue> residues;
-    for (size_t r = 0; r < design.rows() && !band.grid(); ++r) {
+    for (size_t r = 0; r < design.rows(); ++r) {
       const auto start = static_cast<size_t>(design.starts[r]);
       const size_t size = static_cast<size_t>(design.starts[r + 1]) - start;
       if (size == 0) return nullptr;

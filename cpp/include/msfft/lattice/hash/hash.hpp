@@ -83,6 +83,7 @@ class Hash {
     return factors.empty() ? point(band) : Hash(band, std::move(factors));
   }
 
+  [[nodiscard]] const std::vector<Factor>& factors() const { return factors_; }
   [[nodiscard]] size_t bins() const { return bins_; }
   [[nodiscard]] const std::vector<size_t>& shape() const { return shape_; }
   [[nodiscard]] size_t row_size() const {

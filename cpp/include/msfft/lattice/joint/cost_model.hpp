@@ -73,11 +73,20 @@ struct JointCostModel {
   /// frequency should seldom pass the check.
   [[nodiscard]] double reach_of_direction() const { return std::max(square(count) / 2, 0x1p16); }
 
+  /// A slice of a grid has so many directions, for the same reasons.
+  [[nodiscard]] size_t directions(const Band& band) const {
+    const double bits = std::log2(std::max(16 * square(count), 0x1p16));
+    return band.grid() ? static_cast<size_t>(std::ceil(bits / std::log2(band.widest()))) : 1;
+  }
+
   /// The samples that read the projections, in about three rounds.
   [[nodiscard]] double projection_cost(const Band& band) const {
     const double tolerance = std::max(phase_error() / std::sqrt(projection_bins()), min_tolerance);
     const double range = 3 * reach_of_direction() * band.norm();
-    return 3 * projection_bins() * (1.5 + std::log(range) / std::log(steepness(tolerance)));
+    const double rows =
+        band.grid() ? as_real(directions(band) * rungs_needed(band.widest(), tolerance, true))
+                    : 0.5 + std::log(range) / std::log(steepness(tolerance));
+    return 3 * projection_bins() * (1 + rows);
   }
 };
 

@@ -1,8 +1,8 @@
 // Joint decoding, which reads all modes at once, from half the samples of peeling.
 //
-// On a random line base + t z, the mode w has the frequency w . z: its projection. A few short
+// On a random slice base + t z, the mode w has the frequency w . z: its projection. A few short
 // rounds read the projections and the coefficients. Those say in which bin each mode lies in any
-// lattice on that line. So lattices with fewer bins than there are modes can ask for the
+// lattice on that slice. So lattices with fewer bins than there are modes can ask for the
 // frequencies, a few bits in each row, and the rows that stay in doubt get more bins.
 #pragma once
 
@@ -15,6 +15,7 @@
 
 #include "msfft/lattice/joint/cost_model.hpp"
 #include "msfft/lattice/joint/lattice_choice.hpp"
+#include "msfft/lattice/joint/subgroups.hpp"
 #include "msfft/lattice/planner.hpp"
 
 namespace msfft::detail {
@@ -23,13 +24,13 @@ class JointDecoder {
  public:
   explicit JointDecoder(LatticeRun& run) : run_(run), state_(run.state) {}
 
-  /// Whether a line is being read, or may be started. Both need noise of a known size.
+  /// Whether a slice is being read, or may be started. Both need noise of a known size.
   [[nodiscard]] bool is_possible() const {
     return state_.resolved && !state_.presumed && !state_.rounding &&
-           (open_ || (cost() > 0 && !run_.band.grid()));
+           (open_ || cost() > 0);
   }
 
-  /// The next round on the line that is being read, or on a new one if that beats `peeling`, the
+  /// The next round on the slice that is being read, or on a new one if that beats `peeling`, the
   /// samples that ladders would take.
   std::optional<RoundPlan> next(double peeling) {
     if (!open_ && !start(peeling)) return std::nullopt;
@@ -45,15 +46,14 @@ class JointDecoder {
     return open_ ? plan : std::nullopt;
   }
 
-  /// Returns whether the round is one of a line's.
+  /// Returns whether the round is one of a slice's.
   bool takes(Round& round) {
     const Code::Kind kind = round.plan().code ? round.plan().code->kind() : Code::Kind::frequencies;
     if (kind == Code::Kind::projections) {
-      if (!line_.holds(round, run_.band))
-        follow({round.plan().base, projection_code(round).direction()});
+      if (!holds(round)) follow({run_.band, round.plan().base, projection_code(round).directions()});
       projection_rounds_.push_back(&round);
       run_.fit.use(round);
-    } else if (kind == Code::Kind::residues && line_.holds(round, run_.band)) {
+    } else if (kind == Code::Kind::residues && holds(round)) {
       residue_rounds_.push_back(&round);
     } else {
       return false;
@@ -84,17 +84,19 @@ class JointDecoder {
   }
 
  private:
+  [[nodiscard]] bool holds(const Round& round) const { return slice_ && slice_->holds(round); }
+
   /// The modes that the rounds now give. If they are a few out of many, they wait for the others,
   /// which saves unmixing all rows again.
   std::vector<DecodedMode> decode_rows(bool own) {
-    projected_ = ProjectionDecoder(line_, projection_rounds_, run_.fit, state_.spectrum.floor)
+    projected_ = ProjectionDecoder(*slice_, projection_rounds_, run_.fit, state_.spectrum.floor)
                      .read(state_.threshold);
     doubtful_.clear();
     const bool ready = own ? !lacks_bins() : as_real(residue_rounds_.size()) >= least_lattices;
     if (projected_.modes.empty() || residue_rounds_.empty() || !ready) return {};
     run_.catch_up(residue_rounds_);
-    residues_.read(line_, residue_rounds_, projected_, run_.pool);
-    Decoded decoded = residues_.decode(line_, state_.threshold);
+    residues_.read(*slice_, residue_rounds_, projected_, run_.pool);
+    Decoded decoded = residues_.decode(*slice_, state_.threshold);
     doubtful_ = std::move(decoded.doubtful);
     const bool few = as_real(decoded.modes.size()) <
                      tuning::worth_taking *
@@ -103,8 +105,8 @@ class JointDecoder {
     return few && wants_more() ? std::vector<DecodedMode>() : std::move(decoded.modes);
   }
 
-  void follow(Line line) {
-    line_ = std::move(line);
+  void follow(Slice slice) {
+    slice_ = std::make_unique<Slice>(std::move(slice));
     projection_rounds_.clear();
     residue_rounds_.clear();
     projected_ = {};
@@ -148,25 +150,31 @@ class JointDecoder {
     return model;
   }
 
-  /// Starts a new line, if that pays. A line gives no mode until it gives most, so the goal must
+  /// Starts a new slice, if that pays. A slice gives no mode until it gives most, so the goal must
   /// need them and the budget allow it.
   bool start(double peeling) {
     if (run_.sampler.failed_share() > tuning::most_gaps ||
-        state_.targets < tuning::least_joint_modes || (!line_.base.empty() && read_ == 0))
+        state_.targets < tuning::least_joint_modes || (slice_ && read_ == 0))
       return false;
     const JointCostModel model = expected();
     if (smallest_needed(state_, run_.options) > tuning::goal_gap * model.smallest) return false;
     const JointPlan best = model.best(run_.band, cost());
+    if (best.rows == 0 || model.directions(run_.band) >= run_.band.dim()) return false;
     const double projecting = model.projection_cost(run_.band);
-    if (tuning::line_margin * (best.price + projecting) > peeling ||
+    if (tuning::joint_margin * (best.price + projecting) > peeling ||
         tuning::overrun * (best.rows * best.bins + projecting) > run_.allowance())
       return false;
-    const auto reach = static_cast<Int>(model.reach_of_direction());
-    Line line{run_.band.random_point(run_.random), std::vector<Int>(run_.band.dim(), 1)};
-    for (size_t j = 1; j < line.direction.size(); ++j)
-      line.direction[j] = run_.random.below(2 * reach) - reach;
-    if (projection_range(line.direction, run_.band) > max_ladder_range) return false;
-    follow(std::move(line));
+    Point base = run_.band.random_point(run_.random);
+    Directions directions =
+        Slice::random_directions(run_.band, model.directions(run_.band),
+                                 static_cast<Int>(model.reach_of_direction()), run_.random);
+    if (projection_range(directions.front(), run_.band) > max_ladder_range) return false;
+    Slice slice(run_.band, std::move(base), std::move(directions));
+    // The subgroups of a grid whose width is a large prime have too few sizes.
+    const double each = best.bins / lattices_for(best.bins);
+    const double size = run_.band.grid() ? as_real(subgroup_size(slice.projections(), each)) : each;
+    if (std::max(size / each, each / size) > tuning::size_miss) return false;
+    follow(std::move(slice));
     return true;
   }
 
@@ -181,15 +189,21 @@ class JointDecoder {
       model.count = std::max(projected_.crowd, model.count * left / state_.spectrum.total);
       model.smallest = std::min(model.smallest, median(held));
     }
-    const Int size =
-        LatticeChoice(line_, projection_rounds_, {}).prime_near(model.projection_bins());
-    const double tolerance =
-        std::clamp(model.phase_error() / std::sqrt(as_real(size)), min_tolerance, max_tolerance);
-    const auto range = static_cast<Int>(projection_range(line_.direction, run_.band));
-    RoundPlan plan = line_.lattice(
-        run_.band, size, projection_rounds_.empty() ? 0 : representable(run_.random.turn()));
-    plan.code = std::make_shared<ProjectionCode>(line_.direction, range,
-                                                 Ladder::plan(range, tolerance, false));
+    const Band& projections = slice_->projections();
+    Sublattice lattice{{}, Point(projections.dim())};
+    if (projections.grid()) {
+      lattice.factors = random_subgroup(projections, model.projection_bins(), run_.random);
+    } else {
+      const LatticeChoice choice(*slice_, projection_rounds_, projected_.modes);
+      lattice.factors = {{choice.prime_near(model.projection_bins()), {1}}};
+    }
+    if (!projection_rounds_.empty()) lattice.start = projections.random_point(run_.random);
+    RoundPlan plan = slice_->plan_for(std::move(lattice));
+    const double tolerance = std::clamp(model.phase_error() / std::sqrt(as_real(plan.hash.bins())),
+                                        min_tolerance, max_tolerance);
+    plan.code = std::make_shared<ProjectionCode>(
+        slice_->directions(), run_.band,
+        Ladder::plan(projections.widest(), tolerance, projections.grid()));
     plan.references = 1;
     plan.tolerance =
         2 * pi * std::min(plan.code->tolerance(), tuning::projection_slack * tolerance);
@@ -239,7 +253,7 @@ class JointDecoder {
     if (projected_.modes.empty()) return std::nullopt;
     if (residue_rounds_.empty()) {
       const JointPlan best = measured().best(run_.band, cost());
-      if (best.price > tuning::line_margin * peeling || best.rows * best.bins > run_.allowance())
+      if (best.price > tuning::joint_margin * peeling || best.rows * best.bins > run_.allowance())
         return std::nullopt;
       return lattice_for(run_.band, residues_for(run_.band, best.modulus), best.bins,
                          lattices_for(best.bins));
@@ -248,7 +262,7 @@ class JointDecoder {
     if (lacks_bins()) {
       const double needed = bins_needed();
       const double rest = needed - bins();
-      if (as_real(code.rows()) * rest > tuning::line_margin * peeling) return std::nullopt;
+      if (as_real(code.rows()) * rest > tuning::joint_margin * peeling) return std::nullopt;
       const double left = lattices_for(needed) - as_real(residue_rounds_.size());
       return lattice_for(code.band(), code.residues(), rest,
                          std::max(left, std::ceil(2 * rest / needed)));
@@ -260,9 +274,17 @@ class JointDecoder {
 
   /// The first of `left` lattices that are to have so many bins together.
   RoundPlan lattice_for(const Band& band, std::vector<Residue> rows, double bins, double left) {
-    const LatticeChoice choice(line_, residue_rounds_, projected_.modes);
-    const Int size = choice.share_of(bins, static_cast<size_t>(left));
-    RoundPlan plan = line_.lattice(run_.band, size, choice.start_for(size, run_.random));
+    const Band& projections = slice_->projections();
+    Sublattice lattice;
+    if (projections.grid()) {
+      lattice = {random_subgroup(projections, bins / left, run_.random),
+                 projections.random_point(run_.random)};
+    } else {
+      const LatticeChoice choice(*slice_, residue_rounds_, projected_.modes);
+      const Int size = choice.share_of(bins, static_cast<size_t>(left));
+      lattice = {{{size, {1}}}, {choice.start_for(size, run_.random)}};
+    }
+    RoundPlan plan = slice_->plan_for(std::move(lattice));
     plan.code = std::make_shared<ResidueCode>(band, std::move(rows));
     return plan;
   }
@@ -286,13 +308,13 @@ class JointDecoder {
 
   LatticeRun& run_;
   const Assessment& state_;
-  Line line_;
+  std::unique_ptr<Slice> slice_;
   std::vector<Round*> projection_rounds_;
   std::vector<Round*> residue_rounds_;
   Projections projected_;
   ResidueDecoder residues_;
   std::vector<Residue> doubtful_;
-  size_t read_ = 0;  // the modes that this line has told
+  size_t read_ = 0;  // the modes that this slice has told
 
   double fruitless_ = 0;  // the samples for rows in doubt since it last told one
   bool spiked_ = false;

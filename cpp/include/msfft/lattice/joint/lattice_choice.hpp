@@ -14,7 +14,7 @@ namespace msfft::detail {
 /// Chooses the next lattice on a line, by the modes' projections as far as those are known.
 class LatticeChoice {
  public:
-  LatticeChoice(const Line& line, const std::vector<Round*>& rounds,
+  LatticeChoice(const Slice& line, const std::vector<Round*>& rounds,
                 const std::vector<ProjectedMode>& modes)
       : line_(line), rounds_(rounds), modes_(modes) {}
 
@@ -55,12 +55,13 @@ class LatticeChoice {
         pairs;  // the projections' difference, and the overlap so far
     for (size_t a = 0; a < modes_.size() && modes_.size() <= most_modes; ++a) {
       for (size_t b = 0; b < a; ++b) {
-        const Int gap = modes_[a].projection - modes_[b].projection;
+        const Int gap = modes_[a].projection[0] - modes_[b].projection[0];
         if (gap % size != 0) continue;
         Complex overlap;
         for (const Round* round : rounds_) {
-          if (gap % static_cast<Int>(round->bins()) == 0)
-            overlap += share(static_cast<Turn>(gap), round->bins(), line_.start_of(*round));
+          if (gap % static_cast<Int>(round->bins()) != 0) continue;
+          const Turn start = round->plan().base[0] - line_.base()[0];
+          overlap += share(static_cast<Turn>(gap), round->bins(), start);
         }
         if (overlap != 0.0) pairs.emplace_back(gap, overlap);
       }
@@ -122,11 +123,11 @@ class LatticeChoice {
     std::vector<double> counts(static_cast<size_t>(size));
     double pairs = 0;
     for (const ProjectedMode& mode : modes_)
-      pairs += counts[static_cast<size_t>(modulo(mode.projection, size))]++;
+      pairs += counts[static_cast<size_t>(modulo(mode.projection[0], size))]++;
     return pairs <= slack * chance + 3 * std::sqrt(chance);
   }
 
-  const Line& line_;
+  const Slice& line_;
   const std::vector<Round*>& rounds_;
   const std::vector<ProjectedMode>& modes_;
 };

@@ -1,4 +1,4 @@
-// The projections and coefficients of the modes that the fit lacks, by peeling on a line.
+// The projections and coefficients of the modes that the fit lacks, by peeling on a slice.
 #pragma once
 
 #include <algorithm>
@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "msfft/lattice/code/projections.hpp"
+#include "msfft/lattice/joint/slice.hpp"
 #include "msfft/lattice/solve/peel.hpp"
 #include "msfft/lattice/solve/refit.hpp"
 #include "msfft/lattice/solve/residuals.hpp"
@@ -15,38 +15,13 @@
 
 namespace msfft::detail {
 
-/// The points base + t z. A lattice lies on it if it takes t in steps of one over its size.
-struct Line {
-  Point base;
-  std::vector<Int> direction;
-
-  [[nodiscard]] RoundPlan lattice(const Band& band, Int size, Turn start) const {
-    Hash::Factor factor{size, direction};
-    Point shifted = base;
-    for (size_t j = 0; j < base.size(); ++j) {
-      factor.weights[j] = modulo(direction[j], size);
-      shifted[j] += start * static_cast<Turn>(direction[j]);
-    }
-    return {Layout::ladder, Hash(band, {std::move(factor)}), std::move(shifted), nullptr, 0};
-  }
-
-  /// The first t of a lattice on the line.
-  [[nodiscard]] Turn start_of(const Round& round) const { return round.plan().base[0] - base[0]; }
-
-  [[nodiscard]] bool holds(const Round& round, const Band& band) const {
-    if (base.empty()) return false;
-    const RoundPlan own = lattice(band, static_cast<Int>(round.bins()), start_of(round));
-    return own.hash.design(own.base) == round.hash().design(round.plan().base);
-  }
-};
-
 inline const ProjectionCode& projection_code(const Round& round) {
   return static_cast<const ProjectionCode&>(*round.plan().code);
 }
 
 struct ProjectedMode {
-  Int projection;
-  Complex coefficient;  ///< At the line's base.
+  std::vector<Int> projection;
+  Complex coefficient;  ///< At the slice's base.
   double variance;
 };
 
@@ -63,7 +38,7 @@ class ProjectionDecoder {
  public:
   /// The rounds have a ProjectionCode each, and belong to the fit. `white` is the power of the
   /// noise.
-  ProjectionDecoder(const Line& line, const std::vector<Round*>& rounds, const Fit& fit,
+  ProjectionDecoder(const Slice& slice, const std::vector<Round*>& rounds, const Fit& fit,
                     double white)
       : band_(projection_code(*rounds.front()).projections()),
         fit_(band_, fit.pool()),
@@ -74,10 +49,10 @@ class ProjectionDecoder {
         const std::vector<Complex> row = residuals(*round, r, fit).values;
         values.insert(values.end(), row.begin(), row.end());
       }
-      RoundPlan plan =
-          Line{{0}, {1}}.lattice(band_, static_cast<Int>(round->bins()), line.start_of(*round));
-      plan.code = projection_code(*round).on_the_line();
-      plan.references = round->plan().references;
+      Sublattice lattice = slice.lattice_of(*round);
+      RoundPlan plan{Layout::ladder, Hash(band_, std::move(lattice.factors)),
+                     std::move(lattice.start), projection_code(*round).of_projections(),
+                     round->plan().references};
       plan.tolerance = round->plan().tolerance;
       rounds_.push_back(std::make_unique<Round>(
           std::move(plan), Answer{values.data(), round->failed()}, 0.0, false, fit.pool()));
@@ -96,8 +71,11 @@ class ProjectionDecoder {
     Projections projected;
     const Modes& modes = fit_.modes();
     projected.constant = modes[Modes::constant].coefficient;
-    for (const size_t i : modes.varying())
-      projected.modes.push_back({*modes.frequency(i), modes[i].coefficient, modes[i].variance});
+    for (const size_t i : modes.varying()) {
+      const Int* projection = modes.frequency(i);
+      projected.modes.push_back(
+          {{projection, projection + band_.dim()}, modes[i].coefficient, modes[i].variance});
+    }
     std::sort(
         projected.modes.begin(), projected.modes.end(),
         [](const ProjectedMode& a, const ProjectedMode& b) { return a.projection < b.projection; });

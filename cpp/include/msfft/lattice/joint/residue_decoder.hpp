@@ -1,4 +1,4 @@
-// The frequencies of projected modes, from lattices on their line whose rows ask for residues. Each
+// The frequencies of projected modes, from lattices on their slice whose rows ask for residues. Each
 // row is unmixed for all modes at once, and a mode's projection then checks the frequency that
 // comes out.
 #pragma once
@@ -35,7 +35,7 @@ struct Decoded {
 class ResidueDecoder {
  public:
   /// The first round has all rows, and the others some of those. All have caught up.
-  void read(const Line& line, const std::vector<Round*>& rounds, const Projections& projected,
+  void read(const Slice& slice, const std::vector<Round*>& rounds, const Projections& projected,
             ThreadPool& pool) {
     const auto same = [](const ProjectedMode& a, const ProjectedMode& b) {
       return a.projection == b.projection;
@@ -45,20 +45,20 @@ class ResidueDecoder {
       *this = {};
     modes_ = projected.modes;
     code_ = &residues_of(*rounds.front());
-    mix(line, rounds, projected);
+    mix(slice, rounds, projected);
     unmix(load(rounds, projected.constant), pool);
   }
 
   /// The modes above the amplitude `smallest` that are not decoded decide which rows are doubtful.
-  [[nodiscard]] Decoded decode(const Line& line, double smallest) const {
+  [[nodiscard]] Decoded decode(const Slice& slice, double smallest) const {
     Decoded decoded;
     std::vector<size_t> open;
     for (size_t k = 0; k < modes_.size(); ++k) {
       const ProjectedMode& mode = modes_[k];
-      std::optional<std::vector<Int>> w = frequency_of(k, line.direction);
+      std::optional<std::vector<Int>> w = frequency_of(k, slice);
       if (!w && power_of(mode.coefficient) > square(smallest)) open.push_back(k);
       if (!w) continue;
-      const double turns = to_signed(dot(w->data(), line.base.data(), w->size()));
+      const double turns = to_signed(dot(w->data(), slice.base().data(), w->size()));
       decoded.modes.push_back(
           {std::move(*w), mode.coefficient * std::polar(1.0, -2 * pi * turns), mode.variance});
     }
@@ -97,7 +97,7 @@ class ResidueDecoder {
   }
 
   /// In units in which the modes have a mean power of one, as single precision needs.
-  void mix(const Line& line, const std::vector<Round*>& rounds, const Projections& projected) {
+  void mix(const Slice& slice, const std::vector<Round*>& rounds, const Projections& projected) {
     constexpr double precision = 1e-5;  // of the sums of variances
     double power = 0;
     for (const ProjectedMode& mode : modes_) power += power_of(mode.coefficient);
@@ -109,10 +109,12 @@ class ResidueDecoder {
       mixture_.first.push_back(first + round->bins());
       mixture_.noise.resize(first + round->bins(),
                             projected.noise / as_real(round->bins()) / square(unit_) + precision);
+      const Sublattice lattice = slice.lattice_of(*round);
+      const Hash hash(slice.projections(), lattice.factors);
       for (const ProjectedMode& mode : modes_) {
-        const size_t bin =
-            first + static_cast<size_t>(modulo(mode.projection, static_cast<Int>(round->bins())));
-        const double turns = to_signed(static_cast<Turn>(mode.projection) * line.start_of(*round));
+        const Int* projection = mode.projection.data();
+        const size_t bin = first + hash.footprint(projection).bins[0];
+        const double turns = to_signed(dot(projection, lattice.start.data(), lattice.start.size()));
         const Complex gain = mode.coefficient / unit_ * std::polar(1.0, 2 * pi * turns);
         mixture_.terms.push_back({bin, std::complex<float>(coarse(gain))});
         mixture_.noise[bin] += mode.variance / square(unit_) + precision * power_of(gain);
@@ -182,7 +184,7 @@ class ResidueDecoder {
 
   /// Tries the likeliest symbols, then the next in a few of the most doubtful rows.
   [[nodiscard]] std::optional<std::vector<Int>> frequency_of(
-      size_t mode, const std::vector<Int>& direction) const {
+      size_t mode, const Slice& slice) const {
     constexpr size_t few = 7;
     constexpr float least_likely = 10;  // log odds
     constexpr double hopeless = 4;      // symbols that are expected to be wrong
@@ -206,14 +208,14 @@ class ResidueDecoder {
       }
     }
     std::sort(tries.begin(), tries.end());
-    std::vector<Int> w(direction.size());
+    std::vector<Int> w(slice.base().size());
     for (const auto& changes : tries) {
       for (size_t k = 0; k < close.size(); ++k) {
         const Symbol symbol = rows_[close[k].second].symbols[mode];
         symbols[close[k].second] = ((changes.second >> k) & 1U) != 0 ? symbol.second : symbol.best;
       }
       if (code_->decode(symbols.data(), w.data()) &&
-          projection_of(w.data(), direction) == modes_[mode].projection)
+          slice.project(w.data()) == modes_[mode].projection)
         return w;
     }
     return std::nullopt;
