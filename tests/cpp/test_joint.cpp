@@ -38,7 +38,8 @@ double share_wrong(size_t modes, const std::vector<size_t>& sizes, Int alphabet,
     const double angle = 2 * pi * as_real(truth[t % modes]) / as_real(alphabet);
     row.sums[mixture.terms[t].bin] += Complex(mixture.terms[t].gain) * std::polar(1.0, angle);
   }
-  REQUIRE(Unmixer(mixture, {&row}).run(1000));
+  ThreadPool pool(1, {});
+  unmix(mixture, {&row}, pool);
   double wrong = 0;
   for (size_t k = 0; k < modes; ++k) wrong += row.symbols[k].best == truth[k] ? 0 : 1;
   return wrong / as_real(modes);

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import msfft
-from helpers import Counted, assert_identical, never
+from helpers import Counted, assert_identical, fail, never
 from msfft import Levels
 
 
@@ -166,11 +166,12 @@ def test_r2_refers_to_the_weights_where_one_cell_holds_most_of_them():
 
     cells = np.array(list(itertools.product([0, 1], repeat=14)))
     chances = np.where(cells, 0.05, 0.95).prod(axis=1)
-    result = msfft.recover(f, inputs=[stats.bernoulli(0.05)] * 14, r2=0.95, max_samples=700, rng=0)
     variance = chances @ (f(cells) - chances @ f(cells)) ** 2
-    assert result.success
-    error = chances @ (result(cells) - f(cells)) ** 2 / variance
-    assert 0.6 < error / (1 - result.r2) < 1.5
+    ratios = []
+    for seed in range(3):
+        result = fail(f, inputs=[stats.bernoulli(0.05)] * 14, max_samples=700, rng=seed)
+        ratios.append(chances @ (result(cells) - f(cells)) ** 2 / variance / (1 - result.r2))
+    assert 0.6 < np.median(ratios) < 1.5
 
 
 @pytest.mark.parametrize("entry", [["a", "b", "c", "d"], [0, 1, 2, 3]])

@@ -94,8 +94,10 @@ inline constexpr double line_width = 0.004;
 inline constexpr double line_quality = 10;
 /// A wider band must have a kurtosis under this, between that of a constant amplitude and of noise.
 inline constexpr double even_kurtosis = 1.5;
-/// A band that has over this share of the power of the tones within it makes them one line.
+/// A band that has over this share of the power of the tones within it makes them one line. Where
+/// lines are expected to wander, the second share will do, except for tones that die away.
 inline constexpr double wander_share = 0.1;
+inline constexpr double slight_wander_share = 0.01;
 /// Beside a line that wanders, a tone under this share of its power is taken for a part of it.
 inline constexpr double skirt_share = 1e-3;
 /// Side bands are one line if their sum beats by under this share of what unrelated lines would.

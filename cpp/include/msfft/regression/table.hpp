@@ -159,8 +159,8 @@ inline Column read_for_a_fit(const Samples& samples, size_t output, const Domain
   for (const std::optional<Marginal>& marginal : domain.marginals) {
     if (marginal && !marginal->input().ordered) few = std::max(few, 2 * marginal->values().size());
   }
-  if (!(finite || (samples.are_given() && cells <= few)) || merged.repeats < as_real(cells))
-    return merged;
+  const bool has_few_cells = finite || (samples.are_given() && cells <= few);
+  if (!has_few_cells || merged.repeats < as_real(cells)) return merged;
   Column apart = read_column(samples, output, domain, pool, false);
   std::tie(apart.scatter, apart.repeats) = std::pair(merged.scatter, merged.repeats);
   const double mean_copies = as_real(apart.data.size()) / as_real(cells);

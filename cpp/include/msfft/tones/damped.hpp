@@ -19,7 +19,8 @@ inline std::vector<Tone> damped_guesses(const Record& record, const Periodogram&
   constexpr size_t most_peaks = 64;
   const Comb& comb = record.combs().back();
   std::vector<Tone> guesses;
-  for (double decay = 4; decay <= record.fastest_decay(); decay *= 3) {
+  for (Int rate = 4; as_real(rate) <= record.fastest_decay(); rate *= 3) {
+    const double decay = as_real(rate);
     const double length = as_real(comb.length);
     const Comb part = weighed(comb, static_cast<size_t>(length * std::min(1.0, kept / decay)),
                               [&](double i) { return std::exp(-decay * i / length); });

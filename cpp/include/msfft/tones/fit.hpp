@@ -89,8 +89,8 @@ class ToneFit {
   Tone damped_at(Turn frequency) {
     Tone best{frequency, 0, false, true};
     double most = 0;
-    for (double decay = 0; decay <= record_->fastest_decay(); decay = 2 * decay + 1) {
-      Tone tone{frequency, 1, false, true, decay};
+    for (Int decay = 0; as_real(decay) <= record_->fastest_decay(); decay = 2 * decay + 1) {
+      Tone tone{frequency, 1, false, true, as_real(decay)};
       const double norm = gram_.of({tone})(0, 0);
       if (!(norm > 0) || !record_->rings(tone)) break;
       tone.amplitude = record_->project(tone).plain / norm;

@@ -44,8 +44,8 @@ class TonePeeler {
       grow(most);
       while (drop_decays() || drop_weakest() || merge_crowds() || drop_side_bands()) settle();
       Widener widener(record_, fit_, *spectrum_, pool_);
-      const bool widened =
-          widener.take_humps(rounding(), most, false) || (!steady_ && widener.take_side_bands());
+      const bool widened = widener.take_humps(rounding(), most, false, steady_) ||
+                           (!steady_ && widener.take_side_bands());
       unread_hump_ = widener.unread();
       if (!widened) break;
       settle();
@@ -193,8 +193,8 @@ class TonePeeler {
     for (int pass = 0, misses = 0; pass < most_passes; ++pass) {
       // A wide line would take many passes to fill with tones.
       Widener widener(record_, fit_, *spectrum_, pool_);
-      const bool widened =
-          !steady_ && (pass < 2 || pass % 3 == 0) && widener.take_humps(rounding(), most, true);
+      const bool widened = !steady_ && (pass < 2 || pass % 3 == 0) &&
+                           widener.take_humps(rounding(), most, true, steady_);
       // Tones that are yet to be found may disturb one as much as noise of their power would.
       if (widened || add_decays(power_) || add_tones(most, guesses) || add_decays(0)) {
         settle();
@@ -326,7 +326,11 @@ class TonePeeler {
 
   /// Over what noise reaches at some frequency in one record in 20,000.
   [[nodiscard]] double significance(const Tone& tone) const {
-    if (tone.power() <= square(rounding()) || is_skirt(tone) || !record_.rings(tone)) return 0;
+    // Rounding errors move a tone that lies close to another as much further as noise does.
+    const double closeness =
+        tone.damped ? 1 : std::max(1.0, tone.amplitude_variance * record_.weight() / 16);
+    if (tone.power() <= closeness * square(rounding()) || is_skirt(tone) || !record_.rings(tone))
+      return 0;
     const auto [noise, count] = noise_at(tone);
     const double exponent = std::log(as_real(record_.size())) + 11;
     const Comb& comb = record_.combs().back();
@@ -389,9 +393,18 @@ class TonePeeler {
       }
       if (!attack && (!close || (crowd.size() == chain.size() && are_resolved(crowd)))) continue;
       merged = remove(crowd);
-      if (crowd.size() == chain.size()) replace_by_one(crowd);
+      if (crowd.size() == chain.size() || stands_off_zero(crowd)) replace_by_one(crowd);
     }
     return merged;
+  }
+
+  /// Whether a crowd reaches the offset with its skirts only, and so is no trend.
+  [[nodiscard]] bool stands_off_zero(const std::vector<Tone>& crowd) const {
+    double total = 0;
+    for (const Tone& tone : crowd) total += tone.power();
+    return std::any_of(crowd.begin(), crowd.end(), [&](const Tone& tone) {
+      return tone.power() > 0.8 * total && std::abs(fit_.bins(0, tone.frequency)) > link;
+    });
   }
 
   void replace_by_one(const std::vector<Tone>& crowd) {

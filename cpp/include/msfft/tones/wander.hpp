@@ -23,7 +23,8 @@ class Widener {
 
   /// Returns whether any became a line. A far smaller one may be leakage, and has to wait.
   /// `early`: not all tones have been sought yet, so a hump must keep its amplitude to be a line.
-  bool take_humps(double least_amplitude, size_t most, bool early) {
+  /// `steady`: the caller expects steady tones, which may then leave more before they wander.
+  bool take_humps(double least_amplitude, size_t most, bool early, bool steady) {
     double largest = 0;
     for (const Hump& hump : HumpFinder(spectrum_).all()) {
       const double power = spectrum_.as_power(hump.excess);
@@ -36,7 +37,9 @@ class Widener {
       if (!centre || power < standard::wander_share * fit_.skirts_at(*centre)) continue;
       const Span span = span_around(*centre, hump.size() / 2);
       const double held = held_in(span);
-      if (span.left < std::max(standard::wander_share * held, 0.1 * power)) continue;
+      const double tolerated = std::max(standard::wander_share * held_in(span, !steady),
+                                        standard::slight_wander_share * held);
+      if (span.left < std::max(tolerated, 0.1 * power)) continue;
       // A peak that holds no tone yet may be a steady one, as may any hump while the fit is full.
       if (span.core < (early ? 4 : 2) && (early || held == 0)) continue;
       if (fit_.count() > most && !early) break;
@@ -185,13 +188,13 @@ class Widener {
            (distance < span.middle || line.power() < span.left / std::max(span.core, 1.0));
   }
 
-  /// The power of the tones that could have left the span's hump.
-  [[nodiscard]] double held_in(const Span& span) const {
+  /// The power of the tones that could have left the span's hump, or of the `dying` ones.
+  [[nodiscard]] double held_in(const Span& span, bool dying = false) const {
     double sum = 0;
     for (const Tone& tone : fit_.tones()) {
       const double reach = std::min(span.half + 1, span.middle) + 3 * tone.half_width();
-      if (!tone.pinned && std::abs(fit_.bins(span.centre, tone.frequency)) < reach)
-        sum += tone.power();
+      if (tone.pinned || (dying && !tone.dies_away())) continue;
+      if (std::abs(fit_.bins(span.centre, tone.frequency)) < reach) sum += tone.power();
     }
     return sum;
   }

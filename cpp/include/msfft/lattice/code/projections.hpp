@@ -74,10 +74,10 @@ class ProjectionCode final : public Code {
     }
     const double range = projection_range(directions.front(), band);
     if (!band.grid() && (range > max_ladder_range || range * scales[0] >= 1)) return nullptr;
-    const auto code = std::make_shared<ProjectionCode>(
-        std::move(directions), band,
-        Ladder::of_shifts(std::move(steps), std::move(scales), static_cast<Int>(range),
-                          band.grid()));
+    const auto code =
+        std::make_shared<ProjectionCode>(std::move(directions), band,
+                                         Ladder::of_shifts(std::move(steps), std::move(scales),
+                                                           static_cast<Int>(range), band.grid()));
     Design own;
     code->add_rows(own);
     return own.offsets == design.offsets ? code : nullptr;

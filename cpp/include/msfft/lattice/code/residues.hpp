@@ -55,7 +55,17 @@ class ResidueCode final : public Code {
  public:
   ResidueCode(Band band, std::vector<Residue> residues)
       : band_(std::move(band)), residues_(std::move(residues)) {
-    for (const Residue& residue : residues_) steps_.push_back(residue.step());
+    Int known = 1;
+    for (size_t r = 0; r < residues_.size(); known *= residues_[r++].modulus) {
+      const Int modulus = residues_[r].modulus;
+      if (r > 0 && residues_[r].block.begin != residues_[r - 1].block.begin) known = 1;
+      Int inverse = 1;
+      for (const Int stride = known % modulus;
+           inverse < modulus && inverse * stride % modulus != 1;)
+        ++inverse;
+      steps_.push_back(residues_[r].step());
+      inverses_.push_back(inverse);
+    }
   }
 
   /// The code of all the design's rows; null if they are not such a code.
@@ -117,19 +127,15 @@ class ResidueCode final : public Code {
   }
 
  private:
+  /// By Garner's form of the Chinese remainder theorem.
   bool decode_block(size_t first, const Int* symbols, Int* w) const {
     const Block& block = residues_[first].block;
     Int rest = 0;  // the value less the lowest, as far as the rows so far tell
     Int known = 1;
     for (size_t r = first; r < rows() && residues_[r].block.begin == block.begin; ++r) {
       const Int modulus = residues_[r].modulus;
-      const Int wanted = modulo(symbols[r] - block.lowest, modulus);
-      const Int stride = known % modulus;
-      Int at = rest % modulus;
-      for (Int tries = 0; at != wanted; at += stride - (at + stride < modulus ? 0 : modulus)) {
-        if (++tries == modulus) return false;
-        rest += known;
-      }
+      const Int wanted = symbols[r] - block.lowest;
+      rest += known * (modulo(wanted - rest, modulus) * inverses_[r] % modulus);
       known *= modulus;
     }
     for (size_t j = block.begin; j < block.end; rest /= band_.width(j++))
@@ -140,6 +146,7 @@ class ResidueCode final : public Code {
   Band band_;
   std::vector<Residue> residues_;
   std::vector<Turn> steps_;
+  std::vector<Int> inverses_;  // of the product of the block's earlier moduli, modulo each
 };
 
 }  // namespace msfft::detail

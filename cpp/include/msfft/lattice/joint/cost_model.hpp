@@ -38,20 +38,19 @@ struct JointCostModel {
   [[nodiscard]] double bins_for(Int modulus, double rows) const {
     constexpr double fewest = 3 + 4 + 5;
     const double blur = noise / square(std::sin(pi / as_real(modulus)));
-    return std::max({0.575 * count + 0.35 * std::sqrt(count), 0.47 * count + 1.6 * blur * weakness,
+    return std::max({0.59 * count + 0.35 * std::sqrt(count), 0.47 * count + 1.6 * blur * weakness,
                      8 + blur * std::log(1 + 0.6 * rows) / square(smallest), fewest}) /
            square(usable);
   }
 
   /// `cost` is the seconds of a sample.
   [[nodiscard]] JointPlan best(const Band& band, double cost) const {
-    constexpr double sweeps = 70;  // second tries included
+    constexpr double sweeps = 40;  // second tries included
     JointPlan best;
     for (Int modulus = 2; modulus <= largest_modulus; ++modulus) {
       const double rows = as_real(residues_for(band, modulus).size());
       const double bins = bins_for(modulus, rows);
-      const double seconds =
-          1e-9 * sweeps * Unmixer::nanoseconds(count * lattices_for(bins), modulus);
+      const double seconds = 1e-9 * sweeps * Unmixer::nanoseconds(count * lattices_for(bins));
       const double price = rows * (bins + seconds / cost);
       if (rows > 0 && price < best.price) best = {modulus, rows, bins, price};
     }

@@ -26,8 +26,7 @@ class JointDecoder {
 
   /// Whether a slice is being read, or may be started. Both need noise of a known size.
   [[nodiscard]] bool is_possible() const {
-    return state_.resolved && !state_.presumed && !state_.rounding &&
-           (open_ || cost() > 0);
+    return state_.resolved && !state_.presumed && !state_.rounding && (open_ || cost() > 0);
   }
 
   /// The next round on the slice that is being read, or on a new one if that beats `peeling`, the
@@ -50,7 +49,8 @@ class JointDecoder {
   bool takes(Round& round) {
     const Code::Kind kind = round.plan().code ? round.plan().code->kind() : Code::Kind::frequencies;
     if (kind == Code::Kind::projections) {
-      if (!holds(round)) follow({run_.band, round.plan().base, projection_code(round).directions()});
+      if (!holds(round))
+        follow({run_.band, round.plan().base, projection_code(round).directions()});
       projection_rounds_.push_back(&round);
       run_.fit.use(round);
     } else if (kind == Code::Kind::residues && holds(round)) {
@@ -59,6 +59,7 @@ class JointDecoder {
       return false;
     }
     open_ = true;
+    awaits_bins_ = kind == Code::Kind::residues && lacks_bins();
     const std::vector<double> powers = row_powers(round).each;
     spiked_ = sum_and_largest(powers).second > standard::disagreement * median(powers);
     return true;
@@ -72,18 +73,20 @@ class JointDecoder {
   /// Samples have been replaced, so what the rows have said is out of date.
   void rework() {
     residues_ = {};
-    if (open_ && !projection_rounds_.empty()) read(true);
+    if (open_ && !projection_rounds_.empty()) read_all(true);
   }
 
   /// Adds the modes that the rounds now tell to the fit, and returns whether there were any. Each
   /// makes the others easier. `own`: this run chose the rounds.
-  bool read(bool own) {
+  bool read(bool own) { return !(own && awaits_bins_) && read_all(own); }
+
+ private:
+  bool read_all(bool own) {
     const size_t known = read_;
     while (state_.has_spectrum() && adopt(decode_rows(own))) run_.reassess();
     return read_ > known;
   }
 
- private:
   [[nodiscard]] bool holds(const Round& round) const { return slice_ && slice_->holds(round); }
 
   /// The modes that the rounds now give. If they are a few out of many, they wait for the others,
@@ -316,7 +319,8 @@ class JointDecoder {
   std::vector<Residue> doubtful_;
   size_t read_ = 0;  // the modes that this slice has told
 
-  double fruitless_ = 0;  // the samples for rows in doubt since it last told one
+  double fruitless_ = 0;      // the samples for rows in doubt since it last told one
+  bool awaits_bins_ = false;  // the last round is not enough to read anything new
   bool spiked_ = false;
   bool open_ = false;  // it may get more rounds
 };

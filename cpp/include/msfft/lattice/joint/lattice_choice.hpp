@@ -97,11 +97,11 @@ class LatticeChoice {
       if (miss >= least) return;
       if (left == 0) std::tie(least, first) = std::pair(miss, taken.back());
       for (size_t k = from; left > 0 && k < sizes.size(); ++k) {
-        if (std::any_of(taken.begin(), taken.end(),
-                        [&](Int n) { return std::gcd(n, sizes[k]) > 1; }))
-          continue;
+        const double more = miss + square(as_real(sizes[k]) - mean);
+        const auto shares_a_factor = [&](Int n) { return std::gcd(n, sizes[k]) > 1; };
+        if (more >= least || std::any_of(taken.begin(), taken.end(), shares_a_factor)) continue;
         taken.push_back(sizes[k]);
-        extend(k + 1, left - 1, miss + square(as_real(sizes[k]) - mean));
+        extend(k + 1, left - 1, more);
         taken.pop_back();
       }
     }

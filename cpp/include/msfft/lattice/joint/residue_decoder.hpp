@@ -1,11 +1,10 @@
-// The frequencies of projected modes, from lattices on their slice whose rows ask for residues. Each
-// row is unmixed for all modes at once, and a mode's projection then checks the frequency that
+// The frequencies of projected modes, from lattices on their slice whose rows ask for residues.
+// Each row is unmixed for all modes at once, and a mode's projection then checks the frequency that
 // comes out.
 #pragma once
 
 #include <algorithm>
 #include <map>
-#include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -46,7 +45,7 @@ class ResidueDecoder {
     modes_ = projected.modes;
     code_ = &residues_of(*rounds.front());
     mix(slice, rounds, projected);
-    unmix(load(rounds, projected.constant), pool);
+    unmix(mixture_, load(rounds, projected.constant), pool);
   }
 
   /// The modes above the amplitude `smallest` that are not decoded decide which rows are doubtful.
@@ -152,39 +151,14 @@ class ResidueDecoder {
         fresh.push_back(&row);
       }
     }
-    std::sort(fresh.begin(), fresh.end(), [](const MixedRow* a, const MixedRow* b) {
-      return std::pair(a->alphabet, a) < std::pair(b->alphabet, b);
-    });
+    std::sort(fresh.begin(), fresh.end());
     fresh.erase(std::unique(fresh.begin(), fresh.end()), fresh.end());
     return fresh;
   }
 
-  /// Each thread has a few vectors of rows in hand, and they meet often enough for a poll.
-  void unmix(const std::vector<MixedRow*>& rows, ThreadPool& pool) const {
-    const double sweep = Unmixer::nanoseconds(as_real(mixture_.terms.size()), largest_modulus) *
-                         Unmixer::Floats::size;
-    const int sweeps = static_cast<int>(std::max(1.0, 4e7 / sweep));
-    std::vector<std::unique_ptr<Unmixer>> busy;
-    for (auto next = rows.begin(); next != rows.end() || !busy.empty();) {
-      while (next != rows.end() && busy.size() < 2 * pool.size()) {
-        std::vector<MixedRow*> alike{*next++};
-        while (next != rows.end() && alike.size() < Unmixer::Floats::size &&
-               (*next)->alphabet == alike.front()->alphabet)
-          alike.push_back(*next++);
-        busy.push_back(std::make_unique<Unmixer>(mixture_, std::move(alike)));
-      }
-      pool.for_each(busy.size(), sweep * sweeps, [&](size_t begin, size_t end) {
-        for (size_t k = begin; k < end; ++k) {
-          if (busy[k]->run(sweeps)) busy[k].reset();
-        }
-      });
-      busy.erase(std::remove(busy.begin(), busy.end(), nullptr), busy.end());
-    }
-  }
-
   /// Tries the likeliest symbols, then the next in a few of the most doubtful rows.
-  [[nodiscard]] std::optional<std::vector<Int>> frequency_of(
-      size_t mode, const Slice& slice) const {
+  [[nodiscard]] std::optional<std::vector<Int>> frequency_of(size_t mode,
+                                                             const Slice& slice) const {
     constexpr size_t few = 7;
     constexpr float least_likely = 10;  // log odds
     constexpr double hopeless = 4;      // symbols that are expected to be wrong
@@ -192,7 +166,7 @@ class ResidueDecoder {
     std::vector<std::pair<float, size_t>> close;
     double doubt = 0;
     for (size_t r = 0; r < rows_.size(); ++r) {
-      const Symbol symbol = rows_[r].symbols[mode];
+      const circle::Symbol symbol = rows_[r].symbols[mode];
       symbols[r] = symbol.best;
       doubt += doubt_of(symbol.odds);
       if (symbol.odds < least_likely) close.emplace_back(symbol.odds, r);
@@ -211,7 +185,7 @@ class ResidueDecoder {
     std::vector<Int> w(slice.base().size());
     for (const auto& changes : tries) {
       for (size_t k = 0; k < close.size(); ++k) {
-        const Symbol symbol = rows_[close[k].second].symbols[mode];
+        const circle::Symbol symbol = rows_[close[k].second].symbols[mode];
         symbols[close[k].second] = ((changes.second >> k) & 1U) != 0 ? symbol.second : symbol.best;
       }
       if (code_->decode(symbols.data(), w.data()) &&

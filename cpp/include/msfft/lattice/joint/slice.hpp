@@ -30,7 +30,8 @@ class Slice {
     for (size_t i = 0; i < count; ++i) {
       directions[i][i] = 1;
       for (size_t j = count; j < band.dim(); ++j)
-        directions[i][j] = band.grid() ? random.below(band.width(j)) : random.below(2 * reach) - reach;
+        directions[i][j] =
+            band.grid() ? random.below(band.width(j)) : random.below(2 * reach) - reach;
     }
     return directions;
   }

@@ -3,16 +3,19 @@
 // as modes tell them all.
 //
 // A mode tells each of its bins the mean and the covariance of its term, given its other bins. The
-// bin takes the sum of the other terms for a Gaussian. Each vector lane works on a row of its own.
+// bin takes the sum of the other terms for a Gaussian. Each vector lane works on a row of its own,
+// and takes the next one when that is done. No lane affects another.
 #pragma once
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <complex>
+#include <utility>
 #include <vector>
 
-#include "msfft/core/simd.hpp"
-#include "msfft/lattice/code/residues.hpp"
+#include "msfft/core/thread_pool.hpp"
+#include "msfft/lattice/joint/circle.hpp"
 
 namespace msfft::detail {
 
@@ -31,162 +34,160 @@ struct Mixture {
   [[nodiscard]] size_t lattices() const { return first.size() - 1; }
 };
 
-/// The likeliest symbol, the next, and the log of the odds between them.
-struct Symbol {
-  std::uint8_t best = 0;
-  std::uint8_t second = 0;
-  float odds = 0;
-};
-
 struct MixedRow {
   Int alphabet = 0;
   std::vector<Complex> sums;  ///< In each bin...
   std::vector<bool> sampled;  ///< ...of each lattice that has this row.
 
-  std::vector<Symbol> symbols;
+  std::vector<circle::Symbol> symbols;
   /// The samples without a value: a lattice, and the place in it.
   std::vector<std::pair<size_t, size_t>> gaps;
 };
 
 class Unmixer {
  public:
-  using Floats = xsimd::batch<float>;
+  using Floats = circle::Floats;
 
-  /// Up to Floats::size rows with one alphabet.
-  Unmixer(const Mixture& mixture, std::vector<MixedRow*> rows)
-      : mixture_(mixture), rows_(std::move(rows)), bins_(mixture.noise.size()) {
-    const Int alphabet = rows_.front()->alphabet;
-    for (Int size = 6; size < alphabet; size += size / 3) circles_.push_back(circle_of(size));
-    circles_.push_back(circle_of(alphabet));
-    for (size_t l = 0; l < mixture.lattices(); ++l) {
-      if (std::any_of(rows_.begin(), rows_.end(), [&](const MixedRow* r) { return r->sampled[l]; }))
-        add_lattice(l);
-    }
-    for (size_t r = 0; r < rows_.size(); ++r) {
-      for (const auto& [lattice, place] : rows_[r]->gaps) add_gap(r, lattice, place);
-    }
-    messages_.resize(mixture.modes * used_.size());
-    views_.resize(used_.size());
+  /// It looks at these lattices only.
+  Unmixer(const Mixture& mixture, std::vector<size_t> lattices)
+      : mixture_(mixture),
+        lattices_(std::move(lattices)),
+        bins_(mixture.noise.size()),
+        messages_(mixture.modes * lattices_.size()),
+        beliefs_(mixture.modes),
+        views_(lattices_.size()) {
     for (size_t k = 0; k < mixture.modes; ++k) {
-      for (size_t e = 0; e < used_.size(); ++e)
-        messages_[k * used_.size() + e].spread = Floats(std::norm(term(k, e).gain));
+      for (const size_t l : lattices_) {
+        const auto [bin, gain] = mixture.terms[l * mixture.modes + k];
+        const float power = gain.real() * gain.real() + gain.imag() * gain.imag();
+        const float real = gain.real() * gain.real() - gain.imag() * gain.imag();
+        edges_.push_back({bin, gain, {real, 2 * gain.real() * gain.imag()}, power});
+        bins_[bin].power += power;
+      }
     }
   }
 
   /// About the time of one sweep of one row, with so many terms.
-  static double nanoseconds(double terms, Int alphabet) {
-    return terms * (12 + 0.7 * as_real(alphabet));
-  }
+  static double nanoseconds(double terms) { return 8 * terms; }
 
-  /// Makes up to so many sweeps. Returns whether it is done, and has written the rows.
-  bool run(int sweeps) {
-    while (sweep()) {
-      if (--sweeps == 0) return false;
+  /// Writes the symbols of the rows that `next` hands out, until it gives null.
+  template <class Next>
+  void run(Next&& next, ThreadPool& pool) {
+    while (true) {
+      for (size_t lane = 0; lane < Floats::size; ++lane) {
+        if (lanes_[lane].row != nullptr) continue;
+        if (MixedRow* row = next()) load(lane, *row);
+      }
+      if (std::none_of(lanes_.begin(), lanes_.end(),
+                       [](const Lane& own) { return own.row != nullptr; }))
+        return;
+      pool.poll_from_task();
+      const Parts doubts = circle::split(sweep());
+      for (size_t lane = 0; lane < Floats::size; ++lane) {
+        if (lanes_[lane].row != nullptr && lanes_[lane].is_done(doubts[lane])) unload(lane);
+      }
     }
-    gather();
-    for (MixedRow* row : rows_) row->symbols.resize(mixture_.modes);
-    for (size_t k = 0; k < mixture_.modes; ++k) decide(k);
-    return true;
   }
 
  private:
-  using Parts = std::array<float, Floats::size>;
+  using Belief = circle::Belief;
+  using Moments = circle::Moments;
+  using Parts = circle::Parts;
+  using View = circle::View;
 
-  /// The mean m of a complex number x, E|x - m|^2 and E(x - m)^2.
-  struct Moments {
-    Floats re{0};
-    Floats im{0};
-    Floats spread{0};
-    Floats skew_re{0};
-    Floats skew_im{0};
+  struct Edge {
+    size_t bin;
+    std::complex<float> gain;
+    std::complex<float> squared;
+    float power;
   };
-  /// A log likelihood on the unit circle: the weights of the parts of x and of x^2.
-  using View = std::array<Floats, 4>;
   struct Bin {
     Floats re{0};
     Floats im{0};
-    Floats noise{0};
+    Floats noise{unsampled};
     Floats disturbed{0};  ///< The same, with what an outlier in its row adds.
     Moments left;         ///< Of the sum less all terms.
+    Moments terms;        ///< Summed afresh in each sweep, so that rounding errors do not pile up.
+    float power = 0;      ///< Of its terms.
   };
-
   /// What the value of a missing sample adds to the bins of its lattice, in the lane of its row.
   struct Gap {
+    size_t lane;
     size_t first;
     std::vector<std::array<Floats, 2>> wave;
   };
-  /// Points at equal angles: the parts of x and x^2 for each.
-  using Circle = std::vector<std::array<float, 4>>;
+
+  struct Lane {
+    MixedRow* row = nullptr;
+    float least = std::numeric_limits<float>::max();  ///< The doubt so far...
+    int idle = 0;                                     ///< ...and the sweeps since.
+
+    /// Near its threshold a row gains slowly for long, and then all at once.
+    bool is_done(float doubt) {
+      constexpr int patience = 14;
+      const bool open = doubt > 0.3 / square(as_real(row->alphabet));
+      idle += open ? 1 : patience / 2;
+      if (open && doubt < least * 0.93F) *this = {row, doubt, 0};
+      return idle >= patience;
+    }
+  };
 
   static constexpr float unsampled = 1e6F;  ///< The noise of a bin that a row lacks.
-  static constexpr float damping = 0.15F;   ///< The share of a message that the next one keeps.
-  static constexpr float patience = 10;     ///< Sweeps without a gain.
 
-  static Circle circle_of(Int size) {
-    Circle circle;
-    for (Int k = 0; k < size; ++k) {
-      const std::complex<float> x(std::polar(1.0, 2 * pi * as_real(k) / as_real(size)));
-      circle.push_back({x.real(), x.imag(), squared(x).real(), squared(x).imag()});
-    }
-    return circle;
-  }
-
-  static Floats norm(Floats re, Floats im) { return xsimd::fma(re, re, im * im); }
-  static Parts split(Floats values) {
+  void load(size_t lane, MixedRow& row) {
+    lanes_[lane] = {&row};
     Parts parts{};
-    values.store_unaligned(parts.data());
-    return parts;
-  }
-  static void turn(Floats& re, Floats& im, std::complex<float> by) {
-    const Floats old = re;
-    re = xsimd::fms(re, Floats(by.real()), im * by.imag());
-    im = xsimd::fma(im, Floats(by.real()), old * by.imag());
-  }
-  static std::complex<float> squared(std::complex<float> z) {
-    return {z.real() * z.real() - z.imag() * z.imag(), 2 * z.real() * z.imag()};
-  }
-  /// exp(x) for x <= 0, as (1 + x / 32)^32, which is close enough for weights.
-  static Floats weight(Floats x) {
-    Floats y = xsimd::max(xsimd::fma(x, Floats(1.0F / 32), Floats(1)), Floats(0.4F));
-    for (int k = 0; k < 5; ++k) y *= y;
-    return y;
-  }
-
-  [[nodiscard]] const Mixture::Term& term(size_t mode, size_t edge) const {
-    return mixture_.terms[used_[edge] * mixture_.modes + mode];
-  }
-  /// The doubt at which a row has nothing more to gain.
-  [[nodiscard]] float done() const {
-    return static_cast<float>(0.3 / square(as_real(rows_.front()->alphabet)));
-  }
-
-  void add_lattice(size_t l) {
-    used_.push_back(l);
-    for (size_t b = mixture_.first[l]; b < mixture_.first[l + 1]; ++b) {
-      std::array<Parts, 3> parts{};
-      for (size_t r = 0; r < Floats::size; ++r) {
-        const MixedRow& row = *rows_[std::min(r, rows_.size() - 1)];
-        parts[0][r] = static_cast<float>(row.sums[b].real());
-        parts[1][r] = static_cast<float>(row.sums[b].imag());
-        parts[2][r] = row.sampled[l] ? static_cast<float>(mixture_.noise[b]) : unsampled;
+    parts[lane] = 1;
+    const Floats own = Floats::load_unaligned(parts.data());
+    const auto put = [&](Floats& to, double value) {
+      to = xsimd::select(own > 0, Floats(static_cast<float>(value)), to);
+    };
+    put(kept_, 0);
+    put(alphabets_, as_real(row.alphabet));
+    for (const size_t l : lattices_) {
+      for (size_t b = mixture_.first[l]; b < mixture_.first[l + 1]; ++b) {
+        Bin& bin = bins_[b];
+        put(bin.re, row.sums[b].real());
+        put(bin.im, row.sums[b].imag());
+        put(bin.noise, row.sampled[l] ? mixture_.noise[b] : unsampled);
+        forget(bin.terms, 1 - own, bin.power);
       }
-      bins_[b].re = Floats::load_unaligned(parts[0].data());
-      bins_[b].im = Floats::load_unaligned(parts[1].data());
-      bins_[b].noise = Floats::load_unaligned(parts[2].data());
+    }
+    for (const auto& [lattice, place] : row.gaps) {
+      const size_t size = mixture_.first[lattice + 1] - mixture_.first[lattice];
+      gaps_.push_back({lane, mixture_.first[lattice], {}});
+      for (size_t b = 0; b < size; ++b) {
+        const std::complex<float> z(
+            std::polar(1.0, -2 * pi * as_real(b * place % size) / as_real(size)));
+        gaps_.back().wave.push_back({own * z.real(), own * z.imag()});
+      }
     }
   }
 
-  void add_gap(size_t row, size_t lattice, size_t place) {
-    const size_t size = mixture_.first[lattice + 1] - mixture_.first[lattice];
-    Parts lane{};
-    lane[row] = 1;
-    const Floats own = Floats::load_unaligned(lane.data());
-    gaps_.push_back({mixture_.first[lattice], {}});
-    for (size_t b = 0; b < size; ++b) {
-      const std::complex<float> z(
-          std::polar(1.0, -2 * pi * as_real(b * place % size) / as_real(size)));
-      gaps_.back().wave.push_back({own * z.real(), own * z.imag()});
-    }
+  void unload(size_t lane) {
+    MixedRow& row = *std::exchange(lanes_[lane].row, nullptr);
+    row.symbols = circle::likeliest_symbols(beliefs_, lane, row.alphabet);
+    const auto own = [&](const Gap& gap) { return gap.lane == lane; };
+    gaps_.erase(std::remove_if(gaps_.begin(), gaps_.end(), own), gaps_.end());
+  }
+
+  /// Where `kept` is zero, the moments become those of terms of this power at any angle.
+  static void forget(Moments& moments, Floats kept, float power) {
+    const auto keep = [&](Floats value, float otherwise) {
+      return xsimd::select(kept > 0, value, Floats(otherwise));
+    };
+    moments = {keep(moments.re, 0), keep(moments.im, 0), keep(moments.spread, power),
+               keep(moments.skew_re, 0), keep(moments.skew_im, 0)};
+  }
+
+  /// The moments of a sum less one more term, or with that term put back.
+  static Moments less(const Moments& left, const Moments& term) {
+    return {left.re - term.re, left.im - term.im, left.spread + term.spread,
+            left.skew_re + term.skew_re, left.skew_im + term.skew_im};
+  }
+  static Moments with(const Moments& left, const Moments& term) {
+    return {left.re + term.re, left.im + term.im, left.spread - term.spread,
+            left.skew_re - term.skew_re, left.skew_im - term.skew_im};
   }
 
   /// Gives the sample the value that suits the messages best.
@@ -212,31 +213,21 @@ class Unmixer {
     }
   }
 
-  static void take_off(Moments& left, const Moments& term, float sign) {
-    left.re -= sign * term.re;
-    left.im -= sign * term.im;
-    left.spread += sign * term.spread;
-    left.skew_re += sign * term.skew_re;
-    left.skew_im += sign * term.skew_im;
-  }
-
-  /// Sums the messages afresh, so that rounding errors do not pile up. One bad sample disturbs all
-  /// bins of its lattice alike, which then count for less.
+  /// Starts a sweep from the sums of the last. One bad sample disturbs all bins of its lattice
+  /// alike, which then count for less.
   void gather() {
-    for (Bin& bin : bins_) bin.left = {bin.re, bin.im, bin.noise};
-    for (size_t k = 0; k < mixture_.modes; ++k) {
-      for (size_t e = 0; e < used_.size(); ++e)
-        take_off(bins_[term(k, e).bin].left, messages_[k * used_.size() + e], 1);
-    }
+    for (Bin& bin : bins_)
+      bin.left = less({bin.re, bin.im, bin.noise}, std::exchange(bin.terms, {}));
     for (const Gap& gap : gaps_) fill(gap);
-    for (const size_t l : used_) {
+    for (const size_t l : lattices_) {
       const auto count = static_cast<float>(mixture_.first[l + 1] - mixture_.first[l]);
       Floats excess(0);
       Floats weights(0);
       for (size_t b = mixture_.first[l]; b < mixture_.first[l + 1]; ++b) {
         const Moments& left = bins_[b].left;
-        excess += norm(left.re, left.im) / left.spread - (1 + 2 / std::sqrt(count));
-        weights += 1 / left.spread;
+        const Floats weight = 1 / left.spread;
+        excess += circle::norm(left.re, left.im) * weight - (1 + 2 / std::sqrt(count));
+        weights += weight;
       }
       excess = xsimd::max(excess / weights, Floats(0));
       for (size_t b = mixture_.first[l]; b < mixture_.first[l + 1]; ++b) {
@@ -246,135 +237,103 @@ class Unmixer {
     }
   }
 
-  /// One pass over the modes. Returns whether another is worth making.
-  bool sweep() {
+  /// One pass over the modes. Returns the sum of their variances.
+  Floats sweep() {
     gather();
+    const bool loaded = xsimd::any(kept_ == 0);
+    const Floats steps = static_cast<float>(2 * pi) / alphabets_;
     Floats doubt(0);
-    for (size_t k = 0; k < mixture_.modes; ++k) doubt += update(k);
-    // Near its threshold a row gains slowly for long, and then all at once.
-    const auto open = doubt > Floats(done());
-    const auto gains = open && doubt < least_ * 0.93F;
-    least_ = xsimd::select(gains, doubt, least_);
-    idle_ = xsimd::select(gains, Floats(0),
-                          idle_ + xsimd::select(open, Floats(1), Floats(patience / 3)));
-    return xsimd::any(idle_ < Floats(patience));
+    for (size_t k = 0; k < mixture_.modes; ++k) {
+      const size_t first = k * lattices_.size();
+      for (size_t e = first; loaded && e < first + lattices_.size(); ++e)
+        forget(messages_[e], kept_, edges_[e].power);
+      beliefs_[k] = look(first);
+      doubt += update(first, beliefs_[k], circle::Arc(beliefs_[k], steps));
+    }
+    kept_ = Floats(1);
+    return doubt / static_cast<float>(lattices_.size());
   }
 
-  /// What each of its bins says of a mode, and all of them together.
-  View look(size_t mode) {
-    View all{Floats(0), Floats(0), Floats(0), Floats(0)};
-    for (size_t e = 0; e < used_.size(); ++e) {
-      const Bin& bin = bins_[term(mode, e).bin];
-      Moments rest = bin.left;
-      take_off(rest, messages_[mode * used_.size() + e], -1);
-      const Floats spread =
-          xsimd::max(rest.spread, xsimd::sqrt(norm(rest.skew_re, rest.skew_im)) + bin.disturbed);
-      const Floats inverse = 1 / (spread * spread - norm(rest.skew_re, rest.skew_im));
-      View& state = views_[e];
-      state = {2 * inverse * ((spread - rest.skew_re) * rest.re - rest.skew_im * rest.im),
-               2 * inverse * ((spread + rest.skew_re) * rest.im - rest.skew_im * rest.re),
-               inverse * rest.skew_re, inverse * rest.skew_im};
-      const std::complex<float> back = std::conj(term(mode, e).gain);
-      turn(state[0], state[1], back);
-      turn(state[2], state[3], squared(back));
-      for (size_t i = 0; i < all.size(); ++i) all[i] += state[i];
+  /// What each of its bins says of a mode, and all of them together. The bins are left without it.
+  Belief look(size_t first) {
+    Belief all;
+    for (size_t e = 0; e < views_.size(); ++e) {
+      const Edge& edge = edges_[first + e];
+      Bin& bin = bins_[edge.bin];
+      const Moments rest = bin.left = with(bin.left, messages_[first + e]);
+      const Floats skew = circle::norm(rest.skew_re, rest.skew_im);
+      const Floats spread = xsimd::max(rest.spread, xsimd::sqrt(skew) + bin.disturbed);
+      const Floats inverse = 1 / (spread * spread - skew);
+      View view{2 * inverse * ((spread - rest.skew_re) * rest.re - rest.skew_im * rest.im),
+                2 * inverse * ((spread + rest.skew_re) * rest.im - rest.skew_im * rest.re),
+                inverse * rest.skew_re, inverse * rest.skew_im};
+      circle::turn(view[0], view[1], edge.gain.real(), -edge.gain.imag());
+      circle::turn(view[2], view[3], edge.squared.real(), -edge.squared.imag());
+      for (size_t i = 0; i < view.size(); ++i) all.view[i] += view[i];
+      all.precision += inverse * spread * edge.power;
+      views_[e] = view;
     }
     return all;
   }
 
-  static Floats score(const View& state, const std::array<float, 4>& x) {
-    return xsimd::fma(state[0], Floats(x[0]), state[1] * x[1]) +
-           xsimd::fma(state[2], Floats(x[2]), state[3] * x[3]);
-  }
-
-  /// A broad likelihood has the same moments on fewer points than the alphabet's.
-  [[nodiscard]] const Circle& circle_for(const View& state) const {
-    const float curvature = xsimd::reduce_max(xsimd::sqrt(norm(state[0], state[1])) +
-                                              4 * xsimd::sqrt(norm(state[2], state[3])));
-    const auto enough = static_cast<size_t>(std::min(1 + std::sqrt(3 * curvature), 1e3F));
-    return *std::find_if(circles_.begin(), circles_.end() - 1,
-                         [&](const Circle& circle) { return circle.size() > enough; });
-  }
-
-  Moments moments(const View& state, const Circle& circle) {
-    Floats top(-std::numeric_limits<float>::max());
-    for (size_t v = 0; v < circle.size(); ++v) {
-      scores_[v] = score(state, circle[v]);
-      top = xsimd::max(top, scores_[v]);
-    }
-    Floats total(0);
-    View sums{total, total, total, total};
-    for (size_t v = 0; v < circle.size(); ++v) {
-      const Floats share = weight(scores_[v] - top);
-      total += share;
-      for (size_t i = 0; i < sums.size(); ++i)
-        sums[i] = xsimd::fma(share, Floats(circle[v][i]), sums[i]);
-    }
-    const Floats inverse = 1 / total;
-    const Floats re = sums[0] * inverse;
-    const Floats im = sums[1] * inverse;
-    return {re, im, xsimd::max(1 - norm(re, im), Floats(0)), sums[2] * inverse - re * re + im * im,
-            sums[3] * inverse - 2 * re * im};
-  }
-
-  /// Returns the mean variance of the mode's messages.
-  Floats update(size_t mode) {
-    const View all = look(mode);
-    const Circle& circle = circle_for(all);
+  /// Returns the sum of the variances of the mode's messages.
+  Floats update(size_t first, const Belief& all, const circle::Arc& arc) {
+    constexpr float damping = 0.05F;  // the share of a message that the next one keeps
+    const auto damped = [&](Floats old, Floats now) { return now + damping * (old - now); };
     Floats doubt(0);
-    for (size_t e = 0; e < used_.size(); ++e) {
-      View others = all;
-      for (size_t i = 0; i < all.size(); ++i) others[i] -= views_[e][i];
-      Moments fresh = moments(others, circle);
+    for (size_t e = 0; e < views_.size(); ++e) {
+      View others = all.view;
+      for (size_t i = 0; i < others.size(); ++i) others[i] -= views_[e][i];
+      Moments fresh = arc.moments(others);
       doubt += fresh.spread;
-      const Mixture::Term& own = term(mode, e);
-      turn(fresh.re, fresh.im, own.gain);
-      turn(fresh.skew_re, fresh.skew_im, squared(own.gain));
-      fresh.spread *= std::norm(own.gain);
-      Moments& message = messages_[mode * used_.size() + e];
-      take_off(bins_[own.bin].left, message, -1);
-      const auto damped = [](Floats& old, Floats now) { old = now + damping * (old - now); };
-      damped(message.re, fresh.re);
-      damped(message.im, fresh.im);
-      damped(message.spread, fresh.spread);
-      damped(message.skew_re, fresh.skew_re);
-      damped(message.skew_im, fresh.skew_im);
-      take_off(bins_[own.bin].left, message, 1);
+      const Edge& edge = edges_[first + e];
+      circle::turn(fresh.re, fresh.im, edge.gain.real(), edge.gain.imag());
+      circle::turn(fresh.skew_re, fresh.skew_im, edge.squared.real(), edge.squared.imag());
+      const Moments& old = messages_[first + e];
+      fresh = {damped(old.re, fresh.re), damped(old.im, fresh.im),
+               damped(old.spread, fresh.spread * edge.power), damped(old.skew_re, fresh.skew_re),
+               damped(old.skew_im, fresh.skew_im)};
+      Bin& bin = bins_[edge.bin];
+      bin.left = less(bin.left, fresh);
+      bin.terms = {bin.terms.re + fresh.re, bin.terms.im + fresh.im,
+                   bin.terms.spread + fresh.spread, bin.terms.skew_re + fresh.skew_re,
+                   bin.terms.skew_im + fresh.skew_im};
+      messages_[first + e] = fresh;
     }
-    return doubt / static_cast<float>(used_.size());
+    return doubt;
   }
 
-  void decide(size_t mode) {
-    const View all = look(mode);
-    Floats top(-std::numeric_limits<float>::max());
-    Floats next = top;
-    Floats best(0);
-    Floats second(0);
-    for (size_t v = 0; v < circles_.back().size(); ++v) {
-      const Floats own = score(all, circles_.back()[v]);
-      const Floats symbol(static_cast<float>(v));
-      second = xsimd::select(own > top, best, xsimd::select(own > next, symbol, second));
-      best = xsimd::select(own > top, symbol, best);
-      next = xsimd::max(next, xsimd::min(top, own));
-      top = xsimd::max(top, own);
-    }
-    const std::array<Parts, 3> parts{split(best), split(second), split(top - next)};
-    for (size_t r = 0; r < rows_.size(); ++r)
-      rows_[r]->symbols[mode] = {static_cast<std::uint8_t>(parts[0][r]),
-                                 static_cast<std::uint8_t>(parts[1][r]), parts[2][r]};
-  }
-
+  Floats alphabets_{2};
+  Floats kept_{0};  // zero in a lane whose messages are those of its last row
   const Mixture& mixture_;
-  std::vector<MixedRow*> rows_;
-  std::vector<Circle> circles_;  // the last is the alphabet
-  std::vector<size_t> used_;     // lattices
+  std::vector<size_t> lattices_;
   std::vector<Bin> bins_;
+  std::vector<Edge> edges_;        // by mode, then by lattice
+  std::vector<Moments> messages_;  // likewise
+  std::vector<Belief> beliefs_;    // of each mode
+  std::vector<View> views_;        // of the mode in hand
   std::vector<Gap> gaps_;
-  std::vector<Moments> messages_;  // by mode, then by lattice
-  std::vector<View> views_;
-  std::array<Floats, largest_modulus> scores_{};
-  Floats least_{std::numeric_limits<float>::max()};  // doubt so far...
-  Floats idle_{0};                                   // ...and the sweeps since
+  std::array<Lane, Floats::size> lanes_{};
 };
+
+/// Writes the rows' symbols, which do not depend on the number of threads.
+inline void unmix(const Mixture& mixture, const std::vector<MixedRow*>& rows, ThreadPool& pool) {
+  std::vector<size_t> lattices;
+  for (size_t l = 0; l < mixture.lattices(); ++l) {
+    if (std::any_of(rows.begin(), rows.end(), [&](const MixedRow* row) { return row->sampled[l]; }))
+      lattices.push_back(l);
+  }
+  std::atomic<size_t> taken = 0;
+  const auto next = [&]() -> MixedRow* {
+    const size_t k = taken++;
+    return k < rows.size() ? rows[k] : nullptr;
+  };
+  const size_t workers =
+      std::min(pool.size(), (rows.size() + circle::Floats::size - 1) / circle::Floats::size);
+  const double work = Unmixer::nanoseconds(as_real(mixture.terms.size() * circle::Floats::size));
+  pool.for_each(workers, 20 * work, [&](size_t /*begin*/, size_t /*end*/) {
+    if (taken < rows.size()) Unmixer(mixture, lattices).run(next, pool);
+  });
+}
 
 }  // namespace msfft::detail

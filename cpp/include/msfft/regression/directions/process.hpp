@@ -81,7 +81,7 @@ class MetricProcess {
       }
     });
     values.conservativeResize(coordinates.rows());
-    for (Index i = 0; i < values.size(); ++i) values[i] = seen_->link.back(values[i]);
+    for (double& value : values) value = seen_->link.back(value);
     return values;
   }
 
