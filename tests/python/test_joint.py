@@ -156,3 +156,60 @@ def test_rare_bad_values_of_any_size_cost_little(size, cost):
         return result.nfev
 
     assert sum(samples(s, 1e-3) for s in range(3)) < 2 * sum(samples(s, 0) for s in range(3))
+
+
+def on_the_grid(signal, real=False):
+    noise = np.random.default_rng(0)
+
+    def f(k):
+        y = signal(k / signal.bandwidth)
+        return y.real + noise.normal(0, 0.3, len(y)) if real else y
+
+    return f
+
+
+@pytest.mark.parametrize(
+    ("dim", "width", "count"), [(100, 20, 256), (200, 2, 100), (150, 3, 100), (80, 8, 60)]
+)
+def test_it_takes_fewer_samples_than_peeling_on_a_grid(dim, width, count):
+    def samples(seed, cost):
+        signal = random_signal(dim, width, count, noise=0.4, rng=seed)
+        result = msfft.recover(on_the_grid(signal), dim, width, grid=True, cost=cost, rng=seed)
+        assert result.success
+        assert is_exact(result, signal)
+        return result.nfev
+
+    assert sum(samples(s, 1) for s in range(2)) < 0.8 * sum(samples(s, 0) for s in range(2))
+
+
+def test_a_grid_of_1024_modes_takes_under_130_000_samples():
+    signal = random_signal(100, 20, 1024, noise=0.512, rng=0)
+    result = msfft.recover(on_the_grid(signal), 100, 20, grid=True, cost=1, rng=0)
+    assert is_exact(result, signal)
+    assert result.nfev < 130_000
+
+
+@pytest.mark.parametrize("width", [2, 5, 19, 100, [4, 20] * 30])
+def test_a_real_function_on_any_grid_is_read_and_costs_no_more(width):
+    half = random_signal(60, width, 40, rng=1)
+    signal = Signal(half.frequencies, 2 * half.coefficients.real + 3, bandwidth=width)
+    results = [
+        msfft.recover(on_the_grid(signal, real=True), 60, width, grid=True, cost=cost, rng=0)
+        for cost in (0, 1)
+    ]
+    k = np.random.default_rng(1).integers(signal.bandwidth, size=(500, 60))
+    for result in results:
+        assert result.success
+        assert np.std(result(k) - signal(k / signal.bandwidth).real) < 0.15
+    assert results[1].nfev < 1.25 * results[0].nfev
+
+
+@pytest.mark.parametrize("share", [0.2, 0.6])
+def test_stored_rounds_on_a_grid_are_read_again(share, tmp_path):
+    options = {"dim": 40, "bandwidth": 20, "grid": True, "cost": 1, "rng": 0}
+    whole = msfft.recover(on_the_grid(small()), **options).nfev
+    options["checkpoint"] = tmp_path / "run.db"
+    fail(on_the_grid(small()), **options, callback=stop_after(share * whole))
+    result = msfft.recover(on_the_grid(small()), **options | {"min_amplitude": 0.5})
+    assert is_exact(result, small())
+    assert result.nfev < 1.2 * whole

@@ -50,6 +50,15 @@ def test_a_line_that_wanders_is_one_tone_beside_a_steady_one(course, length, swi
     assert length < 2**22 or tones.nfev < length / 5
 
 
+@pytest.mark.parametrize("bins", [0, -5.1])
+def test_a_complex_line_that_decays_on_resonance_is_found(bins):
+    a = damped(4096, bins, 0.7, 26).values + noise(8192, 0.01).view(complex)
+    tones = find(a)
+    assert tones.success
+    assert tones.frequencies == pytest.approx([bins], abs=0.1)
+    assert (tones.amplitudes[0], tones.decays[0]) == pytest.approx((0.7, 26), rel=0.02)
+
+
 def test_by_default_a_line_that_wanders_is_returned_and_named():
     t = np.arange(200_000) / 400
     a = wandering((50 + 0.02 * np.sin(t / 70)) * 500, 1).values.real + noise(len(t), 0.01)

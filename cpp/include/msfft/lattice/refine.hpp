@@ -65,7 +65,7 @@ class Refiner {
       // errors.
       const bool hurry = array && !state_.rounding && state_.resolved && state_.targets == 0;
       const double step =
-          refit(run_.fit, state_.background(), hurry ? 10 * state_.spectrum.floor / polished_ : 0,
+          refit(run_.fit, background(), hurry ? 10 * state_.spectrum.floor / polished_ : 0,
                 run_.trusts_series());
       run_.reassess();
       const bool finished = state_.resolved && state_.targets == 0;
@@ -90,6 +90,13 @@ class Refiner {
   /// cannot be told from its neighbours.
   [[nodiscard]] bool may_search() const {
     return !run_.store.fixed() && !run_.probes.fails_in_a_region(run_.sampler.failed_share());
+  }
+
+  [[nodiscard]] Background background() const {
+    Background background = state_.background();
+    background.is_a_tail =
+        connected_ && !state_.resolved && (approximates(run_.options) || run_.options.max_samples);
+    return background;
   }
 
   Peeled peel_all() { return peel(run_.fit, state_.spectrum.floor, state_.artefact / 4); }
@@ -122,8 +129,7 @@ class Refiner {
     if (polished_ < searched_) polish();
     const double smallest = std::max(state_.artefact, run_.options.min_amplitude.value_or(0) / 4);
     const double total = state_.spectrum.total;
-    const std::vector<size_t> added =
-        neighbours_.search(state_.background(), smallest, !connected_);
+    const std::vector<size_t> added = neighbours_.search(background(), smallest, !connected_);
     if (added.empty()) return false;
     run_.reassess();
     polish();
@@ -135,7 +141,7 @@ class Refiner {
       polish();
       return false;
     }
-    if (state_.spectrum.total < 0.9 * total) searched_ = 0;
+    if (state_.spectrum.total < 0.95 * total) searched_ = 0;
     return searched_ == 0;
   }
 

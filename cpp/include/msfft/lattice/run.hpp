@@ -88,9 +88,10 @@ class LatticeRun {
   /// Whether an array's dense FFT has room beside so many bytes.
   [[nodiscard]] bool dense_fits(double held) const {
     const double room = (memory_ - held) / band.size();
-    return room > tuning::bytes_in_flight &&
-           room > bytes_for_dense(band.widths(), band.size()) +
-                      (options.nan_policy == NanPolicy::omit ? as_real(sizeof(Complex)) : 0);
+    if (room <= tuning::bytes_in_flight) return false;
+    if (dense_bytes_ == 0) dense_bytes_ = bytes_for_dense(band.widths(), band.size());
+    return room >
+           dense_bytes_ + (options.nan_policy == NanPolicy::omit ? as_real(sizeof(Complex)) : 0);
   }
 
   /// The plan, or the ending of a run that cannot afford it.
@@ -322,8 +323,9 @@ class LatticeRun {
 
   std::unique_ptr<GridCache> cache_;
   double memory_;
-  double cap_;     // on the samples, by the caller's options
-  double budget_;  // the same under the goal that is being pursued
+  mutable double dense_bytes_ = 0;  // for an entry; it takes a factorisation to find out
+  double cap_;                      // on the samples, by the caller's options
+  double budget_;                   // the same under the goal that is being pursued
   bool has_all_values_ = true;
 };
 

@@ -126,6 +126,9 @@ class Record {
   Record(const ArrayView& array, bool omit, ThreadPool& pool, Int origin = 0)
       : array_(&array), size_(array.shape[0]), origin_(origin), omit_(omit), pool_(&pool) {}
 
+  /// A complex record may have a line that decays at a frequency of zero, as one on resonance does.
+  bool decays_at_zero = false;
+
   [[nodiscard]] Int size() const { return size_; }
   /// Phases refer to this entry.
   [[nodiscard]] Int middle() const { return size_ / 2; }
@@ -156,8 +159,9 @@ class Record {
   }
   /// The fastest decay that the newest comb can follow.
   [[nodiscard]] double fastest_decay() const { return 0.3 * as_real(combs_.back().length); }
-  /// Whether a tone goes through enough of a cycle as it decays to be one.
+  /// Whether a tone goes through enough of a cycle as it decays to be one, and no trend.
   [[nodiscard]] bool rings(const Tone& tone) const {
+    if (decays_at_zero && !real_) return true;
     return std::abs(to_signed(tone.frequency)) * as_real(size_) > 4 * tone.half_width();
   }
 

@@ -25,7 +25,9 @@ class ToneSearch {
         record_(array, options.nan_policy == NanPolicy::omit, pool_),
         fit_(record_, pool_),
         peeler_(record_, fit_, array.precision, options.steady, pool_),
-        random_(options.seed) {}
+        random_(options.seed) {
+    record_.decays_at_zero = !options.steady;
+  }
 
   /// Nothing if only every second entry or so has a value: see lattice().
   std::optional<Tones> run() {

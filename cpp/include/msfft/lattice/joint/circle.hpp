@@ -25,7 +25,7 @@ inline Parts split(Floats values) {
 inline Floats norm(Floats re, Floats im) { return xsimd::fma(re, re, im * im); }
 
 /// Multiplies two complex numbers, in place of the first.
-inline void turn(Floats& re, Floats& im, Floats by_re, Floats by_im) {
+MSFFT_INLINE void turn(Floats& re, Floats& im, Floats by_re, Floats by_im) {
   const Floats old = re;
   re = xsimd::fms(re, by_re, im * by_im);
   im = xsimd::fma(im, by_re, old * by_im);
@@ -48,9 +48,15 @@ struct Belief {
   Floats precision{0};  ///< Minus the weight of |x|^2, which counts off the circle only.
 };
 
-inline Floats score(const View& view, const View& x, Floats bias) {
-  for (size_t i = 0; i < view.size(); ++i) bias = xsimd::fma(view[i], x[i], bias);
-  return bias;
+MSFFT_INLINE Floats score(const View& view, const View& x, Floats bias) {
+  return xsimd::fma(view[0], x[0], xsimd::fma(view[1], x[1], bias)) +
+         xsimd::fma(view[2], x[2], view[3] * x[3]);
+}
+
+/// Written out, since GCC at -O2 would keep a loop's sums in memory.
+MSFFT_INLINE View plus_multiple(const View& a, Floats factor, const View& b) {
+  return {xsimd::fma(factor, b[0], a[0]), xsimd::fma(factor, b[1], a[1]),
+          xsimd::fma(factor, b[2], a[2]), xsimd::fma(factor, b[3], a[3])};
 }
 
 /// A few points around the peak of a belief, which stand for the whole alphabet. They are its
@@ -84,7 +90,7 @@ class Arc {
     }
   }
 
-  [[nodiscard]] Moments moments(const View& view) const {
+  [[nodiscard]] MSFFT_INLINE Moments moments(const View& view) const {
     std::array<Floats, size> scores;
     Floats top(-std::numeric_limits<float>::max());
     for (size_t v = 0; v < size; ++v) {
@@ -96,7 +102,7 @@ class Arc {
     for (size_t v = 0; v < size; ++v) {
       const Floats share = weight(scores[v] - top);
       total += share;
-      for (size_t i = 0; i < sums.size(); ++i) sums[i] = xsimd::fma(share, points_[v][i], sums[i]);
+      sums = plus_multiple(sums, share, points_[v]);
     }
     const Floats inverse = 1 / total;
     const Floats re = sums[0] * inverse;
@@ -109,14 +115,14 @@ class Arc {
   static constexpr size_t size = 5;
 
   /// exp(x) for x <= 0, as (1 + x / 32)^32, which is close enough for weights.
-  static Floats weight(Floats x) {
-    Floats y = xsimd::max(xsimd::fma(x, Floats(1.0F / 32), Floats(1)), Floats(0.4F));
-    for (int k = 0; k < 5; ++k) y *= y;
-    return y;
+  MSFFT_INLINE static Floats weight(Floats x) {
+    const auto fourth = [](Floats y) { return (y * y) * (y * y); };
+    const Floats root = xsimd::max(xsimd::fma(x, Floats(1.0F / 32), Floats(1)), Floats(0.4F));
+    return fourth(fourth(root * root));
   }
 
   /// For angles up to about pi, from Taylor's series at a quarter of them.
-  static View point_at(Floats angle) {
+  MSFFT_INLINE static View point_at(Floats angle) {
     const Floats t = angle / 4;
     const Floats u = t * t;
     Floats re = 1 + u * (-1.0F / 2 + u * (1.0F / 24 + u * (-1.0F / 720 + u * (1.0F / 40320))));

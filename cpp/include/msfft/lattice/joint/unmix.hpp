@@ -269,7 +269,7 @@ class Unmixer {
                 inverse * rest.skew_re, inverse * rest.skew_im};
       circle::turn(view[0], view[1], edge.gain.real(), -edge.gain.imag());
       circle::turn(view[2], view[3], edge.squared.real(), -edge.squared.imag());
-      for (size_t i = 0; i < view.size(); ++i) all.view[i] += view[i];
+      all.view = circle::plus_multiple(all.view, Floats(1), view);
       all.precision += inverse * spread * edge.power;
       views_[e] = view;
     }
@@ -282,9 +282,7 @@ class Unmixer {
     const auto damped = [&](Floats old, Floats now) { return now + damping * (old - now); };
     Floats doubt(0);
     for (size_t e = 0; e < views_.size(); ++e) {
-      View others = all.view;
-      for (size_t i = 0; i < others.size(); ++i) others[i] -= views_[e][i];
-      Moments fresh = arc.moments(others);
+      Moments fresh = arc.moments(circle::plus_multiple(all.view, Floats(-1), views_[e]));
       doubt += fresh.spread;
       const Edge& edge = edges_[first + e];
       circle::turn(fresh.re, fresh.im, edge.gain.real(), edge.gain.imag());

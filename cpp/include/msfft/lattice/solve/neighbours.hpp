@@ -114,9 +114,10 @@ class NeighbourSearch {
     w.assign(parent, parent + band_->dim());
     w[step.axis] = step.entry;
     const Estimate estimate = estimator.estimate(*fit_, w.data(), {}, background);
-    // Noise passes a squared z-score of 20 once in 5e8 tries.
-    const double needed = 20 * std::max(estimate.variance, background.total / fit_->samples());
-    if (power_of(estimate.amount) < std::max(needed, square(smallest)) || estimate.support < 9) {
+    const double needed =
+        background.to_admit() * std::max(estimate.variance, background.total / fit_->samples());
+    if (power_of(estimate.amount) < std::max(needed, square(smallest)) ||
+        estimate.support < background.to_confirm()) {
       return std::nullopt;
     }
     return estimate;

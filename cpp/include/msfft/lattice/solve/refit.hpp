@@ -14,6 +14,15 @@ namespace msfft::detail {
 struct Background {
   double white = 0;
   double total = 0;
+  /// It is made of smaller modes, and the aim is a small error. Most frequencies that are tested
+  /// then hold a mode, so an estimate need not be certain to be worth keeping.
+  bool is_a_tail = false;
+
+  /// The squared z-scores at which a neighbour is admitted, in all rounds and without the one that
+  /// favours it most, and under which a mode is withdrawn. Noise passes 20 once in 5e8 tries.
+  [[nodiscard]] double to_admit() const { return is_a_tail ? 6 : 20; }
+  [[nodiscard]] double to_confirm() const { return is_a_tail ? 2 : 9; }
+  [[nodiscard]] double to_keep() const { return is_a_tail ? 3 : 9; }
 };
 
 struct Estimate {
@@ -180,7 +189,8 @@ inline double refit(Fit& fit, Background background, double spared, bool spare_s
     for (size_t k = 0; k < count; ++k) {
       Mode& mode = modes[live[first + k]];
       Estimate& step = estimates[k];
-      const bool vanishes = power_of(mode.coefficient + step.amount) < 9 * step.variance;
+      const bool vanishes =
+          power_of(mode.coefficient + step.amount) < background.to_keep() * step.variance;
       const bool ghost = step.detectable > 100 && step.support < 0.04 * step.detectable;
       const bool constant = live[first + k] == Modes::constant;
       if ((vanishes || ghost) && !constant) {
