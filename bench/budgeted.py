@@ -72,6 +72,20 @@ def landscape(seed: int) -> Case:
 
 
 @functools.cache
+def qaoa(angles: np.ndarray) -> np.ndarray:
+    """Return the expected cut of a ring of 8 nodes with 4 chords, after three layers."""
+    bits = np.arange(256)[:, None] >> np.arange(8) & 1
+    cut = sum(
+        bits[:, j] ^ bits[:, (j + step) % 8] for step in (1, 4) for j in range(8 // min(step, 2))
+    )
+    state = np.full((len(angles), 256), 1 / 16, complex)
+    for gamma, beta in angles.reshape(-1, 3, 2).transpose(1, 2, 0)[..., None]:
+        state *= np.exp(-1j * gamma * cut)
+        for j in range(8):
+            state = np.cos(beta) * state - 1j * np.sin(beta) * state[:, np.arange(256) ^ 1 << j]
+    return abs(state) ** 2 @ cut
+
+
 def masked(data: str, kind: str) -> Case:
     """Return a scikit-learn model's prediction for one row, by which of its features are present.
 

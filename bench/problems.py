@@ -292,6 +292,19 @@ def on_grid(rng: Generator) -> Problem:
     return replace(base(rng), options={"grid": True})
 
 
+def large_grid(rng: Generator) -> Problem:
+    """Return enough noisy modes, on enough axes, for joint decoding."""
+    dim, count = log_uniform(rng, 20, 120), log_uniform(rng, 16, 250)
+    bandwidth = int(rng.choice([2, 3, 4, 5, 8, 12, 20, 32, 64]))
+    w = random_signal(dim, bandwidth, count, rng=rng).frequencies
+    if rng.random() < 0.4:
+        w = structured_support(str(rng.choice(SHAPES[1:])), rng, dim, max(bandwidth, 3), count)
+        w = np.unique((w + bandwidth // 2) % bandwidth - bandwidth // 2, axis=0)
+    a = phases(rng, len(w)) if rng.random() < 0.7 else rng.choice([-1.0 + 0j, 1], len(w))
+    a *= 10 ** rng.uniform(0, rng.choice([0, 1]), len(w))
+    return replace(planted(rng, bandwidth, w, a, rng.uniform(0.05, 1)), options={"grid": True})
+
+
 def outside_band(rng: Generator) -> Problem:
     bandwidth, w, a = draw(rng)
     w, axis = w.copy(), rng.integers(w.shape[1])
@@ -329,7 +342,7 @@ KINDS = {
         plain, all_given, paper_method, understated, six_decades, weak_modes, scaled,
         large_constant, real_valued, single_precision, rounded, uniform_noise, heavy_tails,
         shot_noise, frozen_noise, wrong_noise, wide_band, full_band, structured, low_order, on_grid,
-        outside_band, non_integer, wrong_period, white_noise,
+        large_grid, outside_band, non_integer, wrong_period, white_noise,
     )
 }  # fmt: skip
 

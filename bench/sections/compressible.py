@@ -5,11 +5,29 @@ import warnings
 import numpy as np
 
 import msfft
+from budgeted import qaoa
 from functions import FAMILIES, many_variables, true_error
 from report import table
 
 SEEDS = range(1000, 1010)
 GOALS = (("sparsity", 100), ("sparsity", 1000), ("tol", 0.02), ("max_samples", 30_000))
+
+
+def circuit() -> str:
+    period = np.tile([2 * np.pi, np.pi / 2], 3)
+
+    def f(x: np.ndarray) -> np.ndarray:
+        return np.concatenate([qaoa(part) for part in np.split(x, range(200, len(x), 200))])
+
+    with warnings.catch_warnings(action="ignore", category=msfft.RecoveryWarning):
+        result = msfft.recover(
+            f, 6, [25, 9] * 3, period=period, max_samples=150_000, cost=0, rng=SEEDS[0]
+        )
+    y = f(x := np.random.default_rng(0).random((5000, 6)) * period)
+    return (
+        f"A QAOA circuit of three layers on 8 nodes gets {len(result):,} modes from 150,000 samples. "
+        f"Their error is {np.std(result(x) - y) / y.std():.2f} of its deviation."
+    )
 
 
 def run() -> str:
@@ -35,4 +53,4 @@ def run() -> str:
                 ]
             )
     header = ["function", "goal", "mean samples", "most", "worst error", "best possible"]
-    return table(header, rows)
+    return f"{table(header, rows)}\n\n{circuit()}"

@@ -145,7 +145,7 @@ def tuned_qsft(problem: tuple[int, int, int, float]) -> tuple[str, Callable[[Clo
 PLAIN = {"msfft": with_msfft, "msfft, `cost=0`": functools.partial(with_msfft, cost=0)}
 OURS = PLAIN | {
     "msfft, lattice oracle": functools.partial(with_msfft, lattices=True),
-    "msfft, `grid=True`, `cost=0`": functools.partial(with_msfft, grid=True, cost=0),
+    "msfft, `grid=True`": functools.partial(with_msfft, grid=True),
 }
 DENSE = {
     "`scipy.fft`": functools.partial(with_dense, library="scipy"),

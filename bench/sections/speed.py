@@ -28,9 +28,13 @@ def ratios(dim: int, sparsity: int, runs: int) -> dict[str, float]:
             found[f"{name}, {form} shifts / `scipy.fft.fft`"] = np.median(alone / ffts)
         shared = [live(CompactTape, dim, sparsity, s, threads=2, **options)[0] for s in seeds]
         found[f"{name}, 1 thread / 2 threads"] = np.median(alone / shared)
-    alone, shared = (live(CompactTape, dim, sparsity, 1000, cost=1, threads=n)[0] for n in (1, 2))
-    found["`cost=1`, 1 thread / 2 threads"] = alone / shared
-    found["`cost=1`, seconds"] = alone
+    dear, shared = (
+        np.array([live(CompactTape, dim, sparsity, s, cost=1, threads=n)[0] for s in seeds])
+        for n in (1, 2)
+    )
+    found["`cost=1`, 1 thread / 2 threads"] = np.median(dear / shared)
+    found["`cost=1` / `cost=0`"] = np.median(dear / alone)
+    found["`cost=1`, seconds"] = np.median(dear)
     return found
 
 

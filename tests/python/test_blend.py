@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import msfft
+from budgeted import qaoa
 
 pytestmark = pytest.mark.filterwarnings("ignore::msfft.RecoveryWarning")
 
@@ -39,20 +40,6 @@ def test_a_heavy_tailed_landscape_is_fitted_as_well_as_is_claimed():
         assert unexplained(result, f, everywhere) < 0.55
         assert 1 - result.r2 == pytest.approx(unexplained(result, f, everywhere), abs=0.25)
         assert "logarithm" in result.message
-
-
-def qaoa(angles):
-    """Return the expected cut of a ring of 8 nodes with 4 chords, after three layers."""
-    bits = np.arange(256)[:, None] >> np.arange(8) & 1
-    cut = sum(
-        bits[:, j] ^ bits[:, (j + step) % 8] for step in (1, 4) for j in range(8 // min(step, 2))
-    )
-    state = np.full((len(angles), 256), 1 / 16, complex)
-    for gamma, beta in angles.reshape(-1, 3, 2).transpose(1, 2, 0)[..., None]:
-        state *= np.exp(-1j * gamma * cut)
-        for j in range(8):
-            state = np.cos(beta) * state - 1j * np.sin(beta) * state[:, np.arange(256) ^ 1 << j]
-    return abs(state) ** 2 @ cut
 
 
 def test_a_deep_circuit_claims_what_it_has():
