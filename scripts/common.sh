@@ -23,6 +23,24 @@ need "python3 -c 'import ensurepip'" python3-venv python3-dev
 [ -x .venv/bin/pip ] || python3 -m venv .venv
 export PATH="$PWD/.venv/bin:$PATH" PIP_DISABLE_PIP_VERSION_CHECK=1
 
+# The requirements of msfft and of these extras, one on each line.
+requirements() {
+  python - "$@" <<'END'
+import sys, tomllib
+
+with open("pyproject.toml", "rb") as file:
+    project = tomllib.load(file)["project"]
+names, extras = project["dependencies"], sys.argv[1:]
+for extra in extras:
+    for name in project["optional-dependencies"][extra]:
+        if name.startswith("msfft["):
+            extras += name[6:-1].split(",")
+        else:
+            names.append(name)
+print("\n".join(names))
+END
+}
+
 # configure NAME OPTION...: sets up build/NAME.
 configure() {
   cmake -S . -B "build/$1" -G Ninja --log-level=WARNING -DMSFFT_WERROR=ON \

@@ -25,8 +25,8 @@ def circuit() -> str:
         )
     y = f(x := np.random.default_rng(0).random((5000, 6)) * period)
     return (
-        f"A QAOA circuit of three layers on 8 nodes gets {len(result):,} modes from 150,000 samples. "
-        f"Their error is {np.std(result(x) - y) / y.std():.2f} of its deviation."
+        f"A QAOA circuit of three layers on 8 nodes gets {len(result):,} modes from 150,000 "
+        f"samples. Their error is {np.std(result(x) - y) / y.std():.2f} of its deviation."
     )
 
 

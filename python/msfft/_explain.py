@@ -6,14 +6,15 @@ import dataclasses
 import reprlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _arguments, _coalitions
+from . import _arguments, _coalitions, _keywords
 from ._arguments import PathLike, Seed
 from ._coalitions import Masks, Pairs
+from ._keywords import NanPolicy
 from ._levels import is_sequence
 from ._native import core
 from ._oracle import Values, adapt, design_of
@@ -30,6 +31,26 @@ _REQUEST = 2**19
 _ROUNDING = 1e-13
 
 
+@overload
+def explain(
+    f: Callable[[NDArray[np.int64]], Any],
+    players: int | Sequence[str],
+    *,
+    outputs: None = None,
+    **options: Unpack[_keywords.Explain],
+) -> Result: ...
+
+
+@overload
+def explain(
+    f: Callable[[NDArray[np.int64]], Any],
+    players: int | Sequence[str],
+    *,
+    outputs: int,
+    **options: Unpack[_keywords.Explain],
+) -> Results: ...
+
+
 def explain(
     f: Callable[[NDArray[np.int64]], Any],
     players: int | Sequence[str],
@@ -43,8 +64,8 @@ def explain(
     checkpoint: PathLike | None = None,
     recheck: int | None = None,
     progress: bool = False,
-    nan_policy: Literal["raise", "omit"] = "raise",
-) -> Any:
+    nan_policy: NanPolicy = "raise",
+) -> Result | Results:
     """Fit a series to a game, on the masks that show its Shapley values best.
 
     ``result.shapley()`` adds up to ``f(all) - f(none)``, and is exact once the budget covers all
@@ -58,7 +79,7 @@ def explain(
         Their number, or their names.
     max_samples : int, optional
         The masks to evaluate: at least two for each player and 20 in all, or else every mask. By
-        default 40 for each player, and at least 1,024; beyond 50 players, down to 10 for each.
+        default 40 for each player, from 1,024 to 2,000, and at least 10 for each player.
     rng, threads, vectorized, outputs, workers, checkpoint, recheck, progress, nan_policy
         As for `recover`.
 

@@ -4,16 +4,27 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
-from typing import Any, Literal
+from typing import Any, Unpack, overload
 
 import numpy as np
 
-from . import _arguments, _times
+from . import _arguments, _keywords, _times
 from ._arguments import Seed
 from ._arrays import Array
+from ._keywords import NanPolicy
 from ._native import core
 from ._result import RecoveryWarning
 from ._tones import Tones
+
+
+@overload
+def find_tones(a: Any, *, axis: None = None, **options: Unpack[_keywords.FindTones]) -> Tones: ...
+
+
+@overload
+def find_tones(
+    a: Any, *, axis: int, **options: Unpack[_keywords.FindTones]
+) -> Tones | list[Tones]: ...
 
 
 def find_tones(
@@ -23,13 +34,13 @@ def find_tones(
     axis: int | None = None,
     max_tones: int | None = None,
     min_amplitude: float | None = None,
-    nan_policy: Literal["raise", "omit"] = "raise",
+    nan_policy: NanPolicy = "raise",
     max_samples: int | None = None,
     rng: Seed = None,
     threads: int | None = None,
     steady: bool = True,
     t: Any = None,
-) -> Any:
+) -> Tones | list[Tones]:
     """Measure the tones of a recording, at any frequencies, from a few of its entries.
 
     A short record is read whole. In a long one, a burst between the entries read goes unseen.
@@ -44,7 +55,8 @@ def find_tones(
     axis : int, optional
         The axis of time, which is needed if several are longer than 1. The others are channels.
     max_tones : int, optional
-        Return at most this many, the largest.
+        Return at most this many, the largest. By default a fit holds 250 to 1,000, the fewer the
+        more entries it has.
     min_amplitude : float, optional
         The smallest tone worth finding. By default a quarter of the noise; any smaller one that is
         certain is returned too.
@@ -65,7 +77,8 @@ def find_tones(
 
     Returns
     -------
-    Tones, or if `axis` leaves other axes a list with one for each channel, in C order
+    Tones or list of Tones
+        A list if `axis` leaves other axes, with an entry for each channel in C order.
 
     Raises
     ------

@@ -4,38 +4,64 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import Any, Literal
+from typing import Any, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arguments, _columns, _inputs
+from . import _arguments, _columns, _inputs, _keywords
 from ._arguments import Seed
 from ._inputs import Input, Inputs
+from ._keywords import Bandwidth, NanPolicy, Period
 from ._native import core
 from ._progress import Reporter
+from ._result import Result
+from ._results import Results
 from ._tables import Column, as_numbers, as_rows, by_name, column_names, columns_of
+
+
+@overload
+def fit(
+    x: Any,
+    y: ArrayLike,
+    bandwidth: Bandwidth = None,
+    *,
+    outputs: None = None,
+    **options: Unpack[_keywords.Fit],
+) -> Result: ...
+
+
+@overload
+def fit(
+    x: Any,
+    y: ArrayLike,
+    bandwidth: Bandwidth = None,
+    *,
+    outputs: int,
+    **options: Unpack[_keywords.Fit],
+) -> Results: ...
 
 
 def fit(
     x: Any,
     y: ArrayLike,
-    bandwidth: int | Sequence[int | None] | NDArray[np.integer] | None = None,
+    bandwidth: Bandwidth = None,
     *,
-    period: float | Sequence[float] | NDArray[np.floating] = 1.0,
+    period: Period = 1.0,
     grid: bool = False,
     sparsity: int | None = None,
     noise: float | None = None,
     tol: float | None = None,
     r2: float | None = None,
     max_order: int | None = None,
-    nan_policy: Literal["raise", "omit"] = "raise",
+    nan_policy: NanPolicy = "raise",
     rng: Seed = None,
     threads: int | None = None,
     progress: bool = False,
     inputs: Inputs | None = None,
     groups: ArrayLike | None = None,
-) -> Any:
+    outputs: int | None = None,
+) -> Result | Results:
     """Fit modes to given points and values, and test the fit on points that it has not seen.
 
     The points may lie anywhere, repeat, or be fewer than the variables. With neither `bandwidth`
@@ -83,6 +109,9 @@ def fit(
     groups : array_like, shape (n,), optional
         A label for each row. Rows with one label are held out together, so the error is that for a
         new label. Rows that nearly repeat each other are held out together in any case.
+    outputs : int, optional
+        The number of columns that `y` must have. The call then returns `Results`, even for one. A
+        type checker cannot see the shape of `y`, and without this expects one `Result`.
 
     Returns
     -------
@@ -131,13 +160,16 @@ def fit(
             f"of x of shape {points.shape}, got shape {values.shape}{turned}"
         )
     values = values.reshape(len(points), -1)
+    columns = values.shape[1]
+    if outputs is not None and _arguments.count("outputs", outputs) != columns:
+        raise ValueError(f"outputs must be {columns}, the number of columns of y, got {outputs}")
     dim = points.size // len(points)
     settings = _arguments.engine_settings(
         _inputs.bandwidths(bandwidth, entries, dim),
         inputs=entries,
         names=names,
         groups=_columns.numbered(groups, len(points)),
-        outputs=values.shape[1] if values.shape[1] > 1 else None,
+        outputs=columns if columns > 1 else outputs,
         period=period,
         grid=grid,
         nan_policy=nan_policy,

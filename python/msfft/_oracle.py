@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _printing
 from ._arguments import wrong_type
 from ._native import core
 from ._tables import as_array
@@ -91,9 +92,11 @@ class Oracle:
         point = design.points(begin + at, begin + at + 1, self.period)[0]
         error = ValueError(
             f"f returned {value if value.imag else value.real}{which} at x = "
-            f"{point.tolist()}; it must be finite (not NaN, infinite or masked) at every point. If "
-            'that marks a failed run, pass nan_policy="omit".'
+            f"{_printing.point(point)}; it must be finite (not NaN, infinite or masked) at every "
+            'point. If that marks a failed run, pass nan_policy="omit". The exact point is this '
+            "error's attribute x."
         )
+        vars(error)["x"] = point
         attach_paid(error, values.copy())
         raise error
 

@@ -57,7 +57,7 @@ class Reporter:
                 return False
         return True
 
-    def finish(self, outputs: list[dict[str, Any]]) -> Any:
+    def finish(self, outputs: list[dict[str, Any]]) -> Result | Results:
         """Return the engine's Result or Results, with a warning if they are no success."""
         results = Results(map(self.to_result, outputs))
         self.show(results.nfev, len(results[0]), results[0].residual)

@@ -2,36 +2,59 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 import numpy as np
-from numpy.typing import NDArray
 
-from . import _arguments, _inputs
+from . import _arguments, _inputs, _keywords
 from ._arguments import PaperMethod, PathLike, Seed
 from ._arrays import Array
 from ._inputs import Inputs
+from ._keywords import Bandwidth, NanPolicy, Period
 from ._native import core
 from ._oracle import adapt
 from ._progress import Reporter
 from ._result import Result
+from ._results import Results
 from ._sampler import Sampler
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
+@overload
 def recover(
     f: Any,
     dim: int | None = None,
-    bandwidth: int | Sequence[int | None] | NDArray[np.integer] | None = None,
+    bandwidth: Bandwidth = None,
+    *,
+    outputs: None = None,
+    **options: Unpack[_keywords.Recover],
+) -> Result: ...
+
+
+@overload
+def recover(
+    f: Any,
+    dim: int | None = None,
+    bandwidth: Bandwidth = None,
+    *,
+    outputs: int,
+    **options: Unpack[_keywords.Recover],
+) -> Results: ...
+
+
+def recover(
+    f: Any,
+    dim: int | None = None,
+    bandwidth: Bandwidth = None,
     *,
     sparsity: int | None = None,
     noise: float | None = None,
     min_amplitude: float | None = None,
-    period: float | Sequence[float] | NDArray[np.floating] = 1.0,
+    period: Period = 1.0,
     vectorized: bool = True,
     method: Literal["adaptive", "paper"] | PaperMethod = "adaptive",
     max_samples: int | None = None,
@@ -44,13 +67,13 @@ def recover(
     checkpoint: PathLike | None = None,
     progress: bool = False,
     callback: Callable[[Any], object] | None = None,
-    nan_policy: Literal["raise", "omit"] = "raise",
+    nan_policy: NanPolicy = "raise",
     r2: float | None = None,
     cost: float | None = None,
     inputs: Inputs | None = None,
     outputs: int | None = None,
     recheck: int | None = None,
-) -> Any:
+) -> Result | Results:
     """Find the modes of ``f(x) = sum_j a_j exp(2 pi i w_j . (x / period)) + noise``.
 
     On an axis that has a range or a distribution in `inputs`, a mode's factor is a polynomial.
@@ -58,8 +81,9 @@ def recover(
     Parameters
     ----------
     f : callable or lattice oracle
-        Takes float64 points of shape ``(n, dim)`` in ``[0, period)`` and returns ``(n,)`` or
-        ``(n, 1)`` real or complex values. An object with a method
+        Takes float64 points of shape ``(n, dim)`` in ``[0, period)``, at most 8 MB of them, and
+        returns ``(n,)`` or ``(n, 1)`` real or complex values. It may keep or overwrite the array
+        that it gets, and reuse the one that it returns. An object with a method
         ``sample_lattices(generator, size, shifts)`` is asked for whole lattices instead.
     dim : int
         The number of variables. With `inputs` it may be left out.
@@ -67,31 +91,36 @@ def recover(
         N, for all axes or for each. Frequencies are the integers in ``[-N/2, N/2)``, so those from
         -k to k need ``N = 2 k + 1``. The degree on an input stays under N, by default 128.
     sparsity : int, optional
-        Return at most this many modes, the largest.
+        Return at most this many modes, the largest. For a real `f`, a conjugate pair that this
+        would split is left out.
     noise : float, optional
-        Sigma, with ``E|n|^2 = sigma^2``. The adaptive method measures it in any case.
+        Sigma, with ``E|n|^2 = sigma^2``. The adaptive method measures it in any case, and reports
+        yours if the two agree within a factor of 1.5.
     min_amplitude : float, optional
         The smallest mode worth finding. By default a quarter of the noise, or rounding error; for
-        the paper's method, 1.
+        the paper's method, 1. A smaller constant term is returned too, if it is certain.
     period : float or sequence of float
         The period of all axes, or of each.
     vectorized : bool
         If false, `f` takes one point of shape ``(dim,)`` and returns a number.
     method : {"adaptive", "paper"} or PaperMethod
-        The paper's method needs `sparsity` and `noise`.
+        The paper's method needs `sparsity` and `noise`, and takes no `tol`, `r2`, `max_order`,
+        `grid` or `inputs`.
     max_samples : int, optional
-        A hard cap on ``nfev``, unless a checkpoint holds more samples already.
-        By default ``(bits + 64) * max(65536, 32 * sparsity)``, where
-        ``bits`` is the sum of ``log2(bandwidth)`` over the axes. With `inputs` it is 20,000, or if
-        there is no goal 100 for each axis, from 400 to 2,000.
+        A hard cap on ``nfev``, unless a checkpoint holds more samples already. By default
+        ``(bits + 64) * max(65536, 32 * sparsity)``, where ``bits`` is the sum of
+        ``log2(bandwidth)`` over the axes. With `inputs` the default is 20,000 if there is a goal,
+        and otherwise 100 for each axis, from 400 to 2,000.
     rng : int or numpy.random.Generator, optional
         The same seed gives the same result, at any number of threads.
     threads : int, optional
-        Threads for the engine; by default the cores that this process may use.
+        Threads for the engine; by default, or with -1, the cores that this process may use. `f` is
+        called from the calling thread only.
     tol : float, optional
         Stop once the relative L2 error at fresh points is at most this.
     max_order : int, optional
-        Expect no mode with more nonzero entries. Samples then grow with ``log(dim)``.
+        Expect no mode with more nonzero entries. Samples then grow with ``log(dim)``. It has no
+        effect above a bandwidth of 65,536.
     grid : bool
         Call `f` only at int64 points in ``[0, bandwidth)``, which stand for ``x / bandwidth``.
     workers : int, concurrent.futures.Executor or dask.distributed.Client
@@ -109,9 +138,10 @@ def recover(
     r2 : float, optional
         Stop once this share of the variance is explained. Unlike `tol`, it ignores the mean.
     cost : float, optional
-        The seconds that one evaluation costs. Arithmetic is spent to save samples while that pays,
-        by a count of operations and never by a clock. By default 0 for a lattice oracle, else 1e-4.
-        Under `max_samples` with a cost above 0, only accuracy counts.
+        The seconds that one evaluation takes. The higher it is, the more arithmetic is spent to
+        save samples. That goes by a count of operations, never by a clock. By default 0 for a
+        lattice oracle, else 1e-4. If `max_samples` is set, any cost above 0 gets the full effort,
+        and 0 gets a quick fit of up to 200 unknowns. It has no effect with `inputs`.
     inputs : sequence, dict, SALib problem or joint distribution, optional
         For each axis ``(low, high)``; a frozen distribution of SciPy, chaospy or OpenTURNS;
         `Levels`, or any other sequence of values; a fixed number; or None if it is periodic or on
@@ -134,7 +164,8 @@ def recover(
     TypeError, ValueError
         For a bad argument, or a bad value from `f`. What `f` raises passes through.
     MemoryError
-        Before any sample is taken, if the problem cannot fit.
+        Before any sample is taken, if `sparsity` cannot fit in half the memory, within `ulimit` and
+        control groups.
 
     Warns
     -----
@@ -182,6 +213,18 @@ def recover(
         return reporter.finish(core.recover(sampler, settings, reporter or None))
 
 
+@overload
+def recover_array(
+    a: Any, *, axis: None = None, **options: Unpack[_keywords.RecoverArray]
+) -> Result: ...
+
+
+@overload
+def recover_array(
+    a: Any, *, axis: int | tuple[int, ...], **options: Unpack[_keywords.RecoverArray]
+) -> Result | Results: ...
+
+
 def recover_array(
     a: Any,
     *,
@@ -196,9 +239,9 @@ def recover_array(
     progress: bool = False,
     callback: Callable[[Result], object] | None = None,
     axis: int | tuple[int, ...] | None = None,
-    nan_policy: Literal["raise", "omit"] = "raise",
+    nan_policy: NanPolicy = "raise",
     r2: float | None = None,
-) -> Any:
+) -> Result | Results:
     """Find the large entries of ``numpy.fft.fftn(a, norm="forward")`` from a few entries of `a`.
 
     Where the array is small or its spectrum not sparse, this takes the dense FFT, and
@@ -210,7 +253,8 @@ def recover_array(
         Numbers of any shape, dtype, byte order and layout. NumPy, masked, h5py, zarr, netCDF4,
         Dask and xarray arrays are read in place.
     sparsity, min_amplitude, max_samples, rng, threads, tol, r2, max_order, progress, callback
-        As for `recover`. ``nfev`` and `max_samples` count the entries read, in each channel.
+        As for `recover`. ``nfev`` and `max_samples` count the entries read, in each channel. The
+        default `max_samples` leaves room for the dense FFT, if that fits in half the memory.
     noise : float, optional
         Sigma. By default a white floor under the peaks counts as noise; with 0, all of the
         spectrum above rounding error counts as modes.

@@ -6,12 +6,12 @@ import functools
 import math
 import warnings
 from dataclasses import MISSING, dataclass, field, fields
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _files
+from . import _files, _printing
 from ._archive import File
 from ._arguments import flag, thread_count, wrong_type
 from ._columns import encoded
@@ -35,6 +35,10 @@ class RecoveryWarning(UserWarning):
 class Result:
     """The modes found, and how far to trust them. Call it to evaluate their sum.
 
+    ``print`` shows the status and the largest modes. There ``x:3`` is the frequency 3 on the axis
+    ``x``, ``x^2`` its polynomial of degree 2, and ``x[b]`` the contrast of its level ``b`` with the
+    earlier ones. It has a ``len``, and can be pickled.
+
     Attributes
     ----------
     frequencies : ndarray of int64, shape (s, dim)
@@ -42,7 +46,8 @@ class Result:
     coefficients : ndarray of complex128, shape (s,)
         By decreasing magnitude.
     stderr : ndarray of float64, shape (s,)
-        The standard error of each coefficient: the RMS of its complex error.
+        The standard error of each coefficient: the RMS of its complex error. About 98% of errors
+        are under twice that.
     nfev : int
         The points at which f was evaluated, probes and checks included.
     rounds : int
@@ -52,9 +57,10 @@ class Result:
     message : str
         What happened, and what to change.
     residual : float
-        The RMS of ``f - result`` at points that the fit did not use; NaN if there were none.
+        The RMS of ``f - result`` at points that the fit did not use; NaN if there were none. Where
+        all samples together show more, it is their RMS.
     noise : float
-        Sigma: as given if the measurement agrees, else as measured.
+        Sigma: as given if the measurement agrees, else as measured; NaN if neither.
     detection_limit : float
         A mode larger than this is unlikely to be missing.
     bandwidth, period : ndarray, shape (dim,)
@@ -69,15 +75,18 @@ class Result:
         Of `nfev`, the runs that failed and were left out under ``nan_policy="omit"``.
     r2 : float
         ``1 - residual**2 / variance of f``: the share of the variance that the modes explain.
+        It is 1 for a constant.
     names, basis : tuple of str
         Of each axis. The basis is "fourier", "legendre", "levels", or a kind of polynomial that
         docs/formats.md lists.
     levels : tuple of tuples
-        For each axis, the labels of its unordered levels; empty if it has none.
+        For each axis, the labels of its unordered levels: in the order given, or from a table the
+        commonest first. Empty if it has none.
     transforms, recurrences : ndarray
         They define the polynomials, as docs/formats.md says, and are empty if there are none.
     held_out : ndarray of complex128, shape (m, 2)
-        With inputs and from `fit`: values of f, each beside what a fit without it predicted.
+        With inputs and from `fit`: up to 500 values of f, each beside what a fit without it
+        predicted.
     undetermined : float
         About the share of the variance that lies where the points do not reach, if the variables
         vary independently. It is 0 for a fair sample, and widens the errors of `sobol`.
@@ -164,6 +173,9 @@ class Result:
             f"residual={self.residual:.3g}, noise={self.noise:.3g}>"
         )
 
+    def __str__(self) -> str:
+        return _printing.summary(self)
+
     def __call__(self, x: ArrayLike, *, threads: int | None = None) -> Any:
         """Return the sum of the modes.
 
@@ -171,8 +183,9 @@ class Result:
         ----------
         x : array_like, shape (..., dim)
             Points, in the units that f takes. Of one variable, any array of its values will do. A
-            table, one of its rows or a dict with the columns `names` is read by name. An axis with
-            `levels` takes their labels.
+            table, one of its rows or a dict with the columns `names` is read by name, and refused
+            if it has other names. An axis with `levels` takes their labels or indices. Among labels
+            that are partly numbers, a float is an index.
         threads : int, optional
             By default the cores that this process may use.
 
@@ -203,6 +216,12 @@ class Result:
             the groups, in this order. A group's first order includes the interactions within it.
         """
         return sobol_indices(self, groups)
+
+    @overload
+    def shapley(self, return_stderr: Literal[False] = False) -> NDArray[Any]: ...
+
+    @overload
+    def shapley(self, return_stderr: Literal[True]) -> tuple[NDArray[Any], NDArray[Any]]: ...
 
     def shapley(self, return_stderr: bool = False) -> Any:
         """Return the Shapley value of each variable of a function of masks, where 1 is present.

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _archive, _files, _tone_files
 from ._archive import File
+from ._arguments import flag
 from ._result import Result
 from ._sobol import Groups, SobolIndices, stacked_indices
 from ._tones import Tones
@@ -61,10 +62,17 @@ class Results(Sequence[Result]):
         """Return the Sobol indices of all outputs. Each array has a first axis for the outputs."""
         return stacked_indices([result.sobol(groups) for result in self])
 
+    @overload
+    def shapley(self, return_stderr: Literal[False] = False) -> NDArray[Any]: ...
+
+    @overload
+    def shapley(self, return_stderr: Literal[True]) -> tuple[NDArray[Any], NDArray[Any]]: ...
+
     def shapley(self, return_stderr: bool = False) -> Any:
         """Return the Shapley values of all outputs, in the shape ``(k, dim)``, as `Result` does."""
-        found = [result.shapley(return_stderr) for result in self]
-        return tuple(map(np.array, zip(*found, strict=True))) if return_stderr else np.array(found)
+        if not flag("return_stderr", return_stderr):
+            return np.array([result.shapley() for result in self])
+        return tuple(map(np.array, zip(*(result.shapley(True) for result in self), strict=True)))
 
     def save(self, path: File) -> None:
         """Write all results to one .npz that `msfft.load` reads."""
@@ -78,7 +86,7 @@ class Results(Sequence[Result]):
         return [result._sum(points[result.levels], threads, gradient=gradient) for result in self]
 
 
-def load(path: File) -> Any:
+def load(path: File) -> Result | Results | Tones:
     """Read what `save` wrote. Nothing in the file is unpickled or run.
 
     Parameters

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _times, _tone_files
+from . import _printing, _times, _tone_files
 from ._archive import File
 from ._files import Status
 from ._plot import plot_tones
@@ -149,8 +149,7 @@ class Tones:
         cells = [
             [name, *(format(v, form) for v in own[:_PRINTED_ROWS])] for name, own, form in columns
         ]
-        cells = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
-        rows = ["  ".join(row) for row in zip(*cells, strict=True)] if len(self) else []
+        rows = _printing.table(cells) if len(self) else []
         more = len(self) - _PRINTED_ROWS
         return "\n".join([head, *rows, *[f"and {more} smaller ones"] * (more > 0)])
 

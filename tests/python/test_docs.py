@@ -1,13 +1,13 @@
 import dataclasses
 import inspect
 import re
+import sys
 
 import pytest
 
 import msfft
 from helpers import ROOT, python_command, run
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+from pages import PAGES, agrees
 
 
 def snippets(page, language):
@@ -19,9 +19,25 @@ def pages_with(language):
 
 
 @pytest.mark.parametrize("page", pages_with("python"))
-def test_the_python_snippets_of_a_page_run_in_order(page, tmp_path):
-    code = "\n".join(snippets(page, "python"))
-    run(python_command(code), cwd=tmp_path, PYTHONWARNINGS="error::UserWarning")
+def test_the_examples_of_a_page_print_what_it_shows(page):
+    run([sys.executable, ROOT / "docs/tools/pages.py", "check", page], MPLBACKEND="agg")
+
+
+@pytest.mark.parametrize(
+    "printed",
+    [
+        "budget: 7 modes from 1,200 samples, at 440.27 +- 0.0021",
+        "converged: 8 modes from 1,200 samples, at 440.27 +- 0.0021",
+        "converged: 7 modes from 2,400 samples, at 440.27 +- 0.0021",
+        "converged: 7 modes from 1,200 samples, at 440.37 +- 0.0021",
+        "converged: 7 modes from 1,200 samples, at 440.27 +- 0.021",
+        "",
+    ],
+)
+def test_an_output_that_has_changed_is_noticed(printed):
+    shown = "converged: 7 modes from 1,200 samples, at 440.27 +- 0.0021"
+    assert agrees(shown, "converged: 7 modes from 990 samples,\nat 440.28 +- 0.003")
+    assert not agrees(shown, printed)
 
 
 @pytest.mark.install
@@ -55,12 +71,19 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
 
 
-def test_the_reference_names_everything_public():
-    names = {
-        *msfft.__all__,
-        *inspect.signature(msfft.recover).parameters,
-        *inspect.signature(msfft.find_tones).parameters,
-        *(field.name for kind in (msfft.Result, msfft.Tones) for field in dataclasses.fields(kind)),
-        *(name for name in vars(msfft.Result) if not name.startswith("_")),
-    }
-    assert names <= set(re.findall(r"`(\w+)", (ROOT / "docs" / "python.md").read_text()))
+def test_the_reference_has_everything_public():
+    listed = re.findall(r"^::: msfft\.(\w+)", (ROOT / "docs/python.md").read_text(), re.MULTILINE)
+    assert {*listed, "simd"} == set(msfft.__all__)
+
+
+@pytest.mark.parametrize(
+    "name", ["recover", "recover_array", "fit", "sample", "explain", "find_tones", "Result", "Tones"]
+)
+def test_a_docstring_names_every_argument_or_member(name):
+    own = getattr(msfft, name)
+    if dataclasses.is_dataclass(own):
+        names = {field.name for field in dataclasses.fields(own)}
+    else:
+        names = set(inspect.signature(own).parameters)
+    heads = re.findall(r"^([\w, ]+)(?: : .*)?$", inspect.getdoc(own), re.MULTILINE)
+    assert names <= set(", ".join(heads).split(", "))

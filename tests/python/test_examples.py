@@ -13,8 +13,10 @@ import msfft
 from helpers import ROOT, run
 
 
-def test_demo():
-    assert "256 of 256 frequencies are exact" in run([sys.executable, ROOT / "examples/demo.py"])
+def test_demo(tmp_path):
+    printed = run([sys.executable, ROOT / "examples/demo.py"], cwd=tmp_path)
+    assert printed.count("256 of 256") == 2
+    assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_spectrum_of_a_circuit_equals_the_dense_fft():

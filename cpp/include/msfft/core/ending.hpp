@@ -52,7 +52,8 @@ MSFFT_COLD inline std::string largest(double cutoff, size_t sparsity) {
 
 MSFFT_COLD inline std::string constant(Int points) {
   return text("f has the same value at all ", points,
-              " points sampled. A narrow feature could still lie between them.");
+              " points sampled. A narrow feature could still lie between them, so check that f "
+              "varies over this domain.");
 }
 
 MSFFT_COLD inline std::string failures(Int failed, Int count) {
@@ -61,7 +62,7 @@ MSFFT_COLD inline std::string failures(Int failed, Int count) {
 
 MSFFT_COLD inline std::string region(const std::string& point) {
   return text(" They fill a whole region, around ", point,
-              " for one. There the modes are a guess.");
+              " for one. There the modes are a guess; narrow the domain to leave it out.");
 }
 
 MSFFT_COLD inline std::string gaps(Int count) {
@@ -75,9 +76,11 @@ inline const char* untested_boundary(double r2) {
 
 /// `limit` names what has run out.
 MSFFT_COLD inline Ending spent(const std::string& limit) {
-  return {Status::budget, limit +
-                              ", and the modes are the best that the samples give. Raise it, or "
-                              "ask for less with tol, r2, sparsity or min_amplitude."};
+  return {Status::budget,
+          limit +
+              ". The modes are the best that the samples give. To get more, raise "
+              "it. To end in success, set a goal within reach: tol, r2, sparsity or "
+              "min_amplitude."};
 }
 
 MSFFT_COLD inline Ending mostly_failed() {

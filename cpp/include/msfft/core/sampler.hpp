@@ -28,7 +28,7 @@ struct Answer {
 /// "[x0, x1, ...]" for one point of a design, in the units that the oracle takes.
 inline std::string name_point(const Design& design, size_t at, std::vector<double> period) {
   std::ostringstream point;
-  point.precision(17);
+  point.precision(4);
   const auto write = [&](const auto& x) {
     for (size_t j = 0; j < x.size(); ++j) point << (j == 0 ? "[" : ", ") << x[j];
   };

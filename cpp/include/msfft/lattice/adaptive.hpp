@@ -192,9 +192,11 @@ class AdaptiveMethod final : public Method {
     if (neighbours_pay_ && round.samples > run_.spent() / 4)
       return {std::max(bins, run_.spent() / 3)};
 
-    // A peak that barely clears the floor is dear to read, and may not be there.
-    const bool faint = state_.resolved && state_.targets <= 2 &&
-                       state_.spectrum.largest < 1.3 * state_.spectrum.certain;
+    // A peak that barely clears the floor is dear to read, and may not be there. Nor may one that
+    // is no larger than the errors of the known coefficients.
+    const bool slight =
+        state_.targets <= 2 && state_.spectrum.largest < 1.3 * state_.spectrum.certain;
+    const bool faint = state_.resolved && (slight || state_.peaks_may_be_errors());
     const double sharper = (faint ? tuning::closer : tuning::sharper) * bins;
     const double saving =
         faint ? tuning::spectrum_saving * round.samples : saving_of_a_sharper_spectrum(round);

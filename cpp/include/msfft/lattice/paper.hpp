@@ -8,7 +8,7 @@
 //             skip it if the vote says that modes collide there             4.2
 //             read its frequency, scale by scale                            3.1
 //
-// docs/method.md lists where this departs from the printed text, and why.
+// docs/paper.md lists where this departs from the printed text, and why.
 #pragma once
 
 #include <algorithm>

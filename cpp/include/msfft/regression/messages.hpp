@@ -18,7 +18,9 @@ MSFFT_COLD inline std::string tested(const FitSummary& fit) {
   if (fit.variance == 0 || fit.held_out.count() == 0)
     return "The points give one value, and so the mean.";
   if (!fit.explains)
-    return "No mode predicts the points that were held out better than the mean does.";
+    return "No mode predicts the points that were held out better than the mean does. Add points, "
+           "or "
+           "check the axes' period, grid and inputs.";
   return text("At ", static_cast<Int>(fit.held_out.count()),
               " points that were held out, the fit leaves a share of ",
               (fit.overall(fit.held_out.power()) + fit.omitted) / fit.variance_at_points,
@@ -77,10 +79,13 @@ MSFFT_COLD inline std::string names_of(const std::vector<double>& shares, const 
 }
 
 MSFFT_COLD inline std::string uncovered(const std::string& names, bool tied) {
-  return tied ? " The points have too few values of " + names + " to determine f between them."
+  return tied ? " The points have too few values of " + names +
+                    " to determine f between them. Add some, or give that input as Levels."
               : " The points do not cover " + names +
                     ": such a column is constant, misses a part of its range, or does not vary "
-                    "independently of the others. The Sobol indices are uncertain.";
+                    "independently of the others. The Sobol indices are uncertain. Drop a column "
+                    "that "
+                    "follows from others, narrow its range, or add points.";
 }
 
 MSFFT_COLD inline std::string both_errors(double at_points, double overall) {

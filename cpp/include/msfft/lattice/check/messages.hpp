@@ -72,7 +72,8 @@ MSFFT_COLD inline std::string feature(const Evidence& seen, const Assessment& st
   if (!seen.diagnostics.current || seen.diagnostics.feature <= least) return "";
   return text(" The value at ", point(seen, seen.diagnostics.feature_point), " is off by ",
               seen.diagnostics.feature,
-              " and repeats, so f has a narrow feature that the modes lack.");
+              " and repeats, so f has a narrow feature that the modes lack. Mend f there, or "
+              "set tol or min_amplitude to allow for it.");
 }
 
 MSFFT_COLD inline std::string remainder(const Evidence& seen, const Assessment& state) {

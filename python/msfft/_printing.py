@@ -1,0 +1,71 @@
+"""Results and points as text."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_WIDTH = 88
+_MODES = 8
+_FACTORS = 6
+
+
+def table(columns: Iterable[Sequence[str]], last: Sequence[str] = ()) -> list[str]:
+    """Return the lines of columns that are set flush right, and of a last one set flush left."""
+    cells = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    return ["  ".join(row) for row in zip(*cells, *[last] * bool(last), strict=True)]
+
+
+def point(x: NDArray[Any]) -> str:
+    """Return a point to four digits, and one of a grid in full."""
+    return f"[{', '.join(format(own, 'd' if x.dtype.kind == 'i' else '.4g') for own in x)}]"
+
+
+def summary(result: Any) -> str:
+    """Return how the run of a Result ended, and its largest modes."""
+    count = f"{len(result):,} mode{'s' * (len(result) != 1)}"
+    head = f"{result.status}: {count} from {result.nfev:,} samples, r2={_share(result.r2)}"
+    lines = [head, *textwrap.wrap(result.message, _WIDTH)]
+    if len(result):
+        numbers = (
+            ["coefficient", *map(_coefficient, result.coefficients[:_MODES])],
+            ["stderr", *(f"{error:.2g}" for error in result.stderr[:_MODES])],
+        )
+        modes = ["mode", *(_mode(result, w) for w in result.frequencies[:_MODES])]
+        lines += ["", *table(numbers, modes)]
+    if len(result) > _MODES:
+        lines.append(f"and {len(result) - _MODES:,} smaller ones")
+    return "\n".join(lines)
+
+
+def _share(r2: float) -> str:
+    """Show two digits of what is unexplained, down to a millionth."""
+    left = max(1 - r2, 1e-5) if r2 < 1 else 1
+    return f"{r2:.{max(2, 1 - int(np.floor(np.log10(min(left, 1)))))}f}"
+
+
+def _coefficient(value: complex) -> str:
+    """Round both parts to four digits of the whole."""
+    places = 3 - int(np.floor(np.log10(abs(value)))) if value else 0
+    real, imag = (round(float(part), places) + 0.0 for part in (value.real, value.imag))
+    return f"{real:.4g}{imag:+.4g}j" if imag else f"{real:.4g}"
+
+
+def _mode(result: Any, w: NDArray[np.int64]) -> str:
+    axes = np.flatnonzero(w)
+    factors = ", ".join(_factor(result, j, int(w[j])) for j in axes[:_FACTORS])
+    more = f" and {len(axes) - _FACTORS} more" if len(axes) > _FACTORS else ""
+    return (factors or "mean") + more
+
+
+def _factor(result: Any, axis: int, entry: int) -> str:
+    name: str = result.names[axis]
+    if result.basis[axis] == "levels":
+        return f"{name}[{result.levels[axis][entry]}]"
+    if result.basis[axis] != "fourier":
+        return name if entry == 1 else f"{name}^{entry}"
+    return name if result.grid and result.bandwidth[axis] == 2 else f"{name}:{entry}"
