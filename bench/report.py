@@ -9,6 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 DOCS = Path(__file__).parents[1] / "docs"
+PAGE = DOCS / "benchmarks.md"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -27,12 +28,19 @@ def picture(drawn: Figure, name: str, caption: str) -> str:
     return f"![{caption}](img/{name}.png)"
 
 
+def _find(name: str, page: str) -> re.Match[str]:
+    found = re.search(f"(?<=<!-- {name} -->\n).*?(?=\n<!-- end {name} -->)", page, re.DOTALL)
+    if not found:
+        raise LookupError(f"{PAGE} must have a pair of markers for {name!r}")
+    return found
+
+
+def published(name: str) -> str:
+    """Return what stands between a section's two markers."""
+    return _find(name, PAGE.read_text())[0]
+
+
 def publish(name: str, text: str) -> None:
-    """Replace what stands between a section's two markers."""
-    page = DOCS / "benchmarks.md"
-    opening, closing = f"<!-- {name} -->\n", f"\n<!-- end {name} -->"
-    block = re.compile(f"{opening}.*?{closing}", re.DOTALL)
-    updated, found = block.subn(lambda _: opening + text + closing, page.read_text())
-    if found != 1:
-        raise LookupError(f"{page} must have one pair of markers for {name!r}, has {found}")
-    page.write_text(updated)
+    """Replace that."""
+    old = _find(name, page := PAGE.read_text())
+    PAGE.write_text(page[: old.start()] + text + page[old.end() :])

@@ -26,6 +26,7 @@ SECTIONS = (
     "crossover",
     "parallel",
     "paper",
+    "overview",
 )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+
 from pages import ROOT, run
 
 COLOURS = ["C0", "C2", "C3", "C1"]

@@ -77,7 +77,8 @@ def test_the_reference_has_everything_public():
 
 
 @pytest.mark.parametrize(
-    "name", ["recover", "recover_array", "fit", "sample", "explain", "find_tones", "Result", "Tones"]
+    "name",
+    ["recover", "recover_array", "fit", "sample", "explain", "find_tones", "Result", "Tones"],
 )
 def test_a_docstring_names_every_argument_or_member(name):
     own = getattr(msfft, name)
