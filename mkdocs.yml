@@ -2,6 +2,7 @@ site_name: msfft
 site_dir: build/site
 strict: true
 exclude_docs: tools/
+extra_css: [site.css]
 hooks: [docs/tools/hooks.py]
 validation:
   omitted_files: warn

@@ -85,9 +85,9 @@ def explain(
 
     Returns
     -------
-    Result, or Results if `outputs` is given
+    Result or Results
         Its status is "fitted". Its ``residual`` and ``r2`` hold for masks like those that were
-        evaluated, which are of all sizes.
+        evaluated, which are of all sizes. With `outputs`, there is a result for each.
 
     Raises
     ------

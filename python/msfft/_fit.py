@@ -115,8 +115,9 @@ def fit(
 
     Returns
     -------
-    Result, or Results if `y` has several columns
+    Result or Results
         Its status is "fitted" if no goal was set, and "budget" if the points do not meet the goal.
+        If `y` has several columns, there is a result for each.
 
     Raises
     ------

@@ -156,8 +156,8 @@ def recover(
 
     Returns
     -------
-    Result, or Results if `outputs` is given
-        The modes found, whatever the status.
+    Result or Results
+        The modes found, whatever the status. With `outputs`, there is a result for each.
 
     Raises
     ------
@@ -265,8 +265,9 @@ def recover_array(
 
     Returns
     -------
-    Result, or if there are channels Results with one for each, in C order
-        Its frequencies index the transform: ``spectrum[tuple(result.frequencies.T)]``.
+    Result or Results
+        Its frequencies index the transform: ``spectrum[tuple(result.frequencies.T)]``. With
+        channels, there is a result for each, in C order.
 
     Raises
     ------
