@@ -16,7 +16,7 @@ import msfft
 from recordings import KINDS, audit, damped, mixed_recording
 from report import table
 
-RECORDS, FIRST_SEED = 2000, 100_000
+RECORDS, FIRST_SEED = 2000, 200_000
 Found = tuple[np.ndarray, np.ndarray, np.ndarray]  # bins, amplitudes, decays over the record
 
 

@@ -6,7 +6,14 @@ import pytest
 import msfft
 from helpers import Counted, assert_identical, fail
 from msfft.testing import Signal, random_signal
-from problems import SHAPES, conjugate_pairs, is_exact, phases, structured_support
+from problems import (
+    SHAPES,
+    conjugate_pairs,
+    is_exact,
+    phases,
+    structured_support,
+)
+from problems import make as make_problem
 
 pytestmark = [pytest.mark.quick, pytest.mark.heavy]
 
@@ -213,3 +220,11 @@ def test_stored_rounds_on_a_grid_are_read_again(share, tmp_path):
     result = msfft.recover(on_the_grid(small()), **options | {"min_amplitude": 0.5})
     assert is_exact(result, small())
     assert result.nfev < 1.2 * whole
+
+
+def test_the_errors_of_fitted_coefficients_are_not_chased_as_modes():
+    for seed in (6, 36, 154, 261):
+        problem = make_problem("large_grid", seed)
+        result = problem.solve(rng=seed, cost=1)
+        assert is_exact(result, problem)
+        assert result.nfev < 15_000

@@ -59,6 +59,28 @@ def test_a_complex_line_that_decays_on_resonance_is_found(bins):
     assert (tones.amplitudes[0], tones.decays[0]) == pytest.approx((0.7, 26), rel=0.02)
 
 
+@pytest.mark.parametrize("gaps", ["scattered", "at the start"])
+def test_gaps_do_not_hide_a_line_that_is_wider_than_a_comb(gaps):
+    length = 240_000
+    line = wandering(88_000 + 500 * np.sin(20 * np.arange(length) / length), 1)
+    a = line.values.real + recording(length, 30_000.3, 1.5, 0.01)
+    places = (
+        np.random.default_rng(0).random(length)
+        if gaps == "scattered"
+        else np.arange(length) / length
+    )
+    tones = find(np.where(places < 0.3, np.nan, a), nan_policy="omit")
+    assert tones.amplitudes[:2] == pytest.approx([1.5, 1], rel=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::msfft.RecoveryWarning")
+@pytest.mark.parametrize("seed", [100_747, 101_146, 101_524])
+def test_a_short_record_with_a_likely_line_left_is_no_success(seed):
+    a, lines = mixed_recording("short", seed)
+    tones = msfft.find_tones(a, steady=False, rng=seed)
+    assert not (tones.success and audit(tones, a, lines)[0])
+
+
 def test_by_default_a_line_that_wanders_is_returned_and_named():
     t = np.arange(200_000) / 400
     a = wandering((50 + 0.02 * np.sin(t / 70)) * 500, 1).values.real + noise(len(t), 0.01)

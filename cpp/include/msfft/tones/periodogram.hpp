@@ -103,6 +103,26 @@ class Periodogram {
     return lone ? as_power(band) : 0;
   }
 
+  /// The same for the highest peak of a short record, if white noise would reach it once in a
+  /// thousand records, by Fisher's test. Such a record may have too few entries to be surer.
+  [[nodiscard]] double likely_line() const {
+    constexpr size_t shortest = 32;  // for the test to hold between the bins
+    constexpr size_t longest = 256;
+    constexpr Int reach = 3;
+    if (comb_->length < shortest || comb_->length > longest) return 0;
+    const auto top = static_cast<Int>(top_);
+    const Int from_zero = std::min(top, static_cast<Int>(size_) - top);
+    const double bins = as_real(powers_.size()) / per_bin();
+    const double share =
+        highest() * per_bin() / std::accumulate(powers_.begin(), powers_.end(), 0.0);
+    const double chance = 2 * bins * std::pow(std::max(0.0, 1 - share), bins - 2);
+    const double slow = std::max({power_at(1), power_at(2), power_at(3)});
+    if (!(chance < 1e-3) || from_zero < 2 * reach || 4 * slow > highest()) return 0;
+    double band = 0;
+    for (Int k = -reach; k <= reach; ++k) band += power_at(top + k);
+    return as_power(band);
+  }
+
   struct Peak {
     size_t bin;
     double amplitude;

@@ -94,7 +94,7 @@ class ToneSearch {
   bool scout() {
     constexpr double cost = Scout::stretches * Scout::length;
     if (scout_.reads() == 0 && room_for_reads() >= cost && as_real(record_.size()) > cost)
-      scout_.read(array_, options_.nan_policy == NanPolicy::omit, random_, pool_);
+      scout_.read(array_, options_.nan_policy == NanPolicy::omit, room_for_reads(), random_, pool_);
     std::vector<Tone> known = fit_.lines();
     known.erase(std::remove_if(known.begin(), known.end(),
                                [&](const Tone& tone) { return is_click(tone); }),
@@ -194,7 +194,8 @@ class ToneSearch {
     found_.limit_anywhere = std::max(peeler_.spectrum().limit_anywhere(), found_.rounding);
     found_.whole = record_.is_whole();
     found_.lone_band = found_.whole && !found_.full &&
-                       peeler_.spectrum().lone_band() > standard::wander_share * record_.variance();
+                       std::max(peeler_.spectrum().lone_band(), peeler_.spectrum().likely_line()) >
+                           standard::wander_share * record_.variance();
     found_.crowded = fit_.chains(TonePeeler::side_bands).size() < fit_.tones().size();
     found_.gappy = as_real(record_.gaps()) > standard::most_failed * as_real(record_.reads());
     found_.tiny = is_tiny(record_.largest());

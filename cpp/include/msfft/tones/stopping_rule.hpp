@@ -94,8 +94,8 @@ MSFFT_COLD inline std::optional<Ending> ending_of_tones(const ToneOptions& goal,
   if (found.lone_band)
     return Ending{Status::stalled,
                   tones +
-                      " A narrow band is left that is not steady, and that the record is too "
-                      "short to measure, even with steady=False. Take a longer one."};
+                      " A narrow band is left that the record is too short to measure, even with "
+                      "steady=False. Take a longer one."};
   // Beside so many gaps, a steady tone can pass for coloured noise, or for several.
   if (found.gappy && (found.coloured || found.crowded))
     return Ending{Status::stalled, tones + " " + messages::mostly_gaps().message};
