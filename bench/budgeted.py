@@ -71,7 +71,6 @@ def landscape(seed: int) -> Case:
     return Case(lambda x: 1 / (1 + np.exp(-scores[np.arange(4), x].sum(axis=1))), 4, 20, grid=True)
 
 
-@functools.cache
 def qaoa(angles: np.ndarray) -> np.ndarray:
     """Return the expected cut of a ring of 8 nodes with 4 chords, after three layers."""
     bits = np.arange(256)[:, None] >> np.arange(8) & 1
@@ -86,6 +85,7 @@ def qaoa(angles: np.ndarray) -> np.ndarray:
     return abs(state) ** 2 @ cut
 
 
+@functools.cache
 def masked(data: str, kind: str) -> Case:
     """Return a scikit-learn model's prediction for one row, by which of its features are present.
 

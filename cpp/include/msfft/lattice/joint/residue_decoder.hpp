@@ -156,10 +156,12 @@ class ResidueDecoder {
     return fresh;
   }
 
-  /// Tries the likeliest symbols, then the next in a few of the most doubtful rows.
+  /// Tries the likeliest symbols, then the next in a few of the most doubtful rows. The odds can
+  /// mislead, so the last few modes also try the next in each row, which is cheaper than a round.
   [[nodiscard]] std::optional<std::vector<Int>> frequency_of(size_t mode,
                                                              const Slice& slice) const {
     constexpr size_t few = 7;
+    constexpr size_t last_modes = 32;
     constexpr float least_likely = 10;  // log odds
     constexpr double hopeless = 4;      // symbols that are expected to be wrong
     std::vector<Int> symbols(rows_.size());
@@ -183,14 +185,22 @@ class ResidueDecoder {
     }
     std::sort(tries.begin(), tries.end());
     std::vector<Int> w(slice.base().size());
+    const auto fits = [&] {
+      return code_->decode(symbols.data(), w.data()) &&
+             slice.project(w.data()) == modes_[mode].projection;
+    };
     for (const auto& changes : tries) {
       for (size_t k = 0; k < close.size(); ++k) {
         const circle::Symbol symbol = rows_[close[k].second].symbols[mode];
         symbols[close[k].second] = ((changes.second >> k) & 1U) != 0 ? symbol.second : symbol.best;
       }
-      if (code_->decode(symbols.data(), w.data()) &&
-          slice.project(w.data()) == modes_[mode].projection)
-        return w;
+      if (fits()) return w;
+    }
+    for (const auto& [odds, r] : close) symbols[r] = rows_[r].symbols[mode].best;
+    for (size_t r = 0; r < rows_.size() && modes_.size() <= last_modes; ++r) {
+      symbols[r] = rows_[r].symbols[mode].second;
+      if (fits()) return w;
+      symbols[r] = rows_[r].symbols[mode].best;
     }
     return std::nullopt;
   }
