@@ -3,11 +3,11 @@
 It saves a picture as demo.png, or under the name that it is given.
 """
 
+import importlib.util
 import math
 import sys
 
 import numpy as np
-from matplotlib.figure import Figure
 
 import msfft
 
@@ -26,6 +26,8 @@ def report(name: str, result: msfft.Result) -> None:
 
 
 def draw(results: dict[str, msfft.Result], path: str) -> None:
+    from matplotlib.figure import Figure
+
     figure = Figure(figsize=(11, 3.4), layout="constrained")
     values, modes, samples = figure.subplots(1, 3, width_ratios=[1, 1, 1.3])
     x = np.zeros((80, 80, DIM))
@@ -64,8 +66,11 @@ def main(path: str = "demo.png") -> None:
     print(f"{'a dense FFT':20}{f'10^{DIM * math.log10(BANDWIDTH):.0f}':>9}")
     print("\nThe paper's method is told the number of modes and the noise. msfft measures both.\n")
     print(results["msfft"])
-    draw(results, path)
-    print(f"\nThe picture is in {path}.")
+    if importlib.util.find_spec("matplotlib"):
+        draw(results, path)
+        print(f"\nThe picture is in {path}.")
+    else:
+        print("\nInstall matplotlib to get a picture.")
 
 
 if __name__ == "__main__":

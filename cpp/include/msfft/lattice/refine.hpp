@@ -94,8 +94,10 @@ class Refiner {
 
   [[nodiscard]] Background background() const {
     Background background = state_.background();
-    background.is_a_tail =
-        connected_ && !state_.resolved && (approximates(run_.options) || run_.options.max_samples);
+    // A goal is to be met with modes that are certain: a loose fit can meet it at the samples
+    // alone.
+    const bool budget_alone = run_.options.max_samples && !has_goal(run_.options);
+    background.is_a_tail = connected_ && !state_.resolved && budget_alone;
     return background;
   }
 
@@ -141,7 +143,7 @@ class Refiner {
       polish();
       return false;
     }
-    if (state_.spectrum.total < 0.95 * total) searched_ = 0;
+    if (state_.spectrum.total < 0.9 * total) searched_ = 0;
     return searched_ == 0;
   }
 

@@ -74,7 +74,8 @@ inline std::vector<FittedMode> largest(std::vector<FittedMode> modes, size_t lim
   return modes;
 }
 
-/// A weighted mean of series that were fitted to the same points.
+/// A weighted mean of series that were fitted to the same points. The weights add up to one. A
+/// coefficient is as uncertain as the series say, and more so where they disagree.
 class SeriesMean {
  public:
   explicit SeriesMean(const Basis& basis) : basis_(basis) {}
@@ -89,14 +90,21 @@ class SeriesMean {
       }
       modes_[place->second].coefficient += weight * mode.coefficient;
       modes_[place->second].variance += weight * mode.variance;  // their errors go together
+      powers_.resize(modes_.size());
+      powers_[place->second] += weight * power_of(mode.coefficient);
     }
   }
 
-  std::vector<FittedMode> modes() && { return std::move(modes_); }
+  std::vector<FittedMode> modes() && {
+    for (size_t k = 0; k < modes_.size(); ++k)
+      modes_[k].variance += std::max(0.0, powers_[k] - power_of(modes_[k].coefficient));
+    return std::move(modes_);
+  }
 
  private:
   const Basis& basis_;
   std::vector<FittedMode> modes_;
+  std::vector<double> powers_;  // the mean of each coefficient's square
   std::unordered_map<Turn, size_t> places_;
   std::unordered_map<Turn, size_t> numbers_{{0, 0}};
 };

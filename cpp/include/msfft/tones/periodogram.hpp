@@ -115,7 +115,7 @@ class Periodogram {
     const double bins = as_real(powers_.size()) / per_bin();
     const double share =
         highest() * per_bin() / std::accumulate(powers_.begin(), powers_.end(), 0.0);
-    const double chance = 2 * bins * std::pow(std::max(0.0, 1 - share), bins - 2);
+    const double chance = 2 * bins * std::pow(std::max(0.0, 1 - share), bins - 1);
     const double slow = std::max({power_at(1), power_at(2), power_at(3)});
     if (!(chance < 1e-3) || from_zero < 2 * reach || 4 * slow > highest()) return 0;
     double band = 0;

@@ -277,6 +277,10 @@ class StoppingRule {
     const bool confirmed = state_.meets_tol || second >= share * needed;
     if (spectrum.resolution >= needed && confirmed && seen_.fit.spectrum()->plan().thorough) {
       if (clear) return std::nullopt;
+      // A larger spectrum only tightens the bound on the error. If that is tight, it takes modes.
+      if (state_.meets_tol && state_.targets > 0 &&
+          spectrum.resolution >= square(standard::second_look) * needed)
+        return Decision{Need::modes};
       return Decision{Need::spectrum, standard::second_look * spectrum.resolution, blind};
     }
     // Where it is cheap, look closely enough to rank the modes at the cutoff as well.

@@ -14,8 +14,8 @@ namespace msfft::detail {
 struct Background {
   double white = 0;
   double total = 0;
-  /// It is made of smaller modes, and the aim is a small error. Most frequencies that are tested
-  /// then hold a mode, so an estimate need not be certain to be worth keeping.
+  /// It is made of smaller modes, and the aim is the least error for a budget. Most frequencies
+  /// that are tested then hold a mode, so an estimate need not be certain to be worth keeping.
   bool is_a_tail = false;
 
   /// The squared z-scores at which a neighbour is admitted, in all rounds and without the one that
