@@ -1,5 +1,7 @@
 """Functions of a sum or a product of their inputs, whose directions are known."""
 
+import threading
+
 import numpy as np
 import pytest
 from scipy.stats import lognorm, norm
@@ -115,3 +117,18 @@ def test_they_are_saved_and_do_not_depend_on_threads(tmp_path):
     result.save(tmp_path / "ridge.npz")
     assert_identical(msfft.load(tmp_path / "ridge.npz"), result)
     assert_identical(run(RIDGE, 60, threads=2), result)
+
+
+def test_a_distribution_is_called_from_the_calling_thread_only():
+    threads = set()
+
+    class Normal:
+        def ppf(self, shares):
+            threads.add(threading.get_ident())
+            return norm.ppf(shares, 0.5, 0.2)
+
+    x = np.random.default_rng(0).normal(0.5, 0.2, (60, 6))
+    y = np.column_stack([np.sin(k + 2 * x @ SLOPES) for k in range(12)])
+    results = msfft.fit(x, y, inputs=[Normal()] * 6, threads=2, rng=0)
+    assert all(len(result.directions) for result in results)
+    assert threads == {threading.get_ident()}

@@ -142,9 +142,8 @@ class Domain {
           const double power = -2 * std::log1p(-column[i]) * variance(degrees[i % degrees.size()]);
           const double score = std::sqrt(power) * std::cos(2 * pi * to_unit(random.turn()));
           radii[i] += square(score);
-          column[i] = normal_cdf(score);
+          column[i] = marginal->near_quantile(score);
         }
-        column = marginal->quantiles(column);
       }
       for (size_t i = 0; i < count; ++i) design.coordinates[i * dim + j] = column[i];
     }

@@ -73,6 +73,16 @@ class Marginal {
     return nodes_[static_cast<size_t>((score + last_score) * density_)];
   }
 
+  /// About the quantile at any score, from the table. Unlike quantiles(), it does not call the
+  /// input's own function, and so any thread may ask.
+  [[nodiscard]] double near_quantile(double score) const {
+    if (is_range()) return input_.low + normal_cdf(score) * (input_.high - input_.low);
+    const double place = (std::clamp(score, -reach, reach) + last_score) * density_;
+    const auto below = static_cast<size_t>(place);
+    const double x = nodes_[below] + (place - as_real(below)) * (nodes_[below + 1] - nodes_[below]);
+    return std::clamp(x, input_.low, input_.high);
+  }
+
   /// They lie in the support.
   [[nodiscard]] std::vector<double> quantiles(std::vector<double> shares) const {
     for (double& share : shares) share = std::clamp(share, normal_cdf(-reach), normal_cdf(reach));
