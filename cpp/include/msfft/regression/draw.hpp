@@ -9,8 +9,8 @@
 
 #include "msfft/core/series.hpp"
 #include "msfft/core/statistics.hpp"
-#include "msfft/regression/domain.hpp"
-#include "msfft/regression/model.hpp"
+#include "msfft/regression/data/domain.hpp"
+#include "msfft/regression/models/model.hpp"
 
 namespace msfft::detail {
 

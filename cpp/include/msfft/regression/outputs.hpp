@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "msfft/regression/tested_fit.hpp"
+#include "msfft/regression/validation/tested_fit.hpp"
 
 namespace msfft::detail {
 

@@ -8,8 +8,8 @@
 
 #include "msfft/core/ending.hpp"
 #include "msfft/core/goal.hpp"
-#include "msfft/regression/domain.hpp"
-#include "msfft/regression/messages.hpp"
+#include "msfft/regression/data/domain.hpp"
+#include "msfft/regression/validation/messages.hpp"
 
 namespace msfft::detail {
 

@@ -8,7 +8,20 @@
 #include "msfft/core/goal.hpp"
 #include "msfft/core/samples.hpp"
 #include "msfft/core/standards.hpp"
-#include "msfft/regression/effort.hpp"
+
+namespace msfft::detail {
+
+/// The arithmetic that a fit may spend.
+struct Effort {
+  double columns;            ///< The most unknowns.
+  double soft_columns;       ///< Beyond so many, only terms that are certainly there are added.
+  double tests;              ///< The terms that a pass tests, besides the known ones' neighbours.
+  double widest;             ///< The same after a pass that has found nothing.
+  bool hasty = false;        ///< Stop sooner, since a rough fit will do.
+  double negligible = 0.02;  ///< Terms that together remove this share of the error are left out.
+};
+
+}  // namespace msfft::detail
 
 namespace msfft::detail::tuning {
 

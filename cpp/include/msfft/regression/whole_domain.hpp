@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "msfft/core/ending.hpp"
-#include "msfft/regression/families.hpp"
+#include "msfft/regression/basis/families.hpp"
 
 namespace msfft::detail {
 
