@@ -41,22 +41,24 @@ void for_each_tile(ThreadPool& pool, Index begin, Index end, double flops, Task&
 inline double inner_product(const double* a, const double* b, Index count) {
   const auto size = static_cast<size_t>(count);
   Lanes sums(0);
-  for (size_t i = 0; i < whole(size); i += lanes) sums = xsimd::fma(load(a + i), load(b + i), sums);
-  return std::inner_product(a + whole(size), a + size, b + whole(size), xsimd::reduce_add(sums));
+  for (size_t i = 0; i < round_down_to_lanes(size); i += lanes)
+    sums = xsimd::fma(load(a + i), load(b + i), sums);
+  return std::inner_product(a + round_down_to_lanes(size), a + size, b + round_down_to_lanes(size),
+                            xsimd::reduce_add(sums));
 }
 
 inline void subtract_multiple(double* from, double factor, const double* values, Index count) {
   const auto size = static_cast<size_t>(count);
-  for (size_t i = 0; i < whole(size); i += lanes)
+  for (size_t i = 0; i < round_down_to_lanes(size); i += lanes)
     xsimd::fnma(Lanes(factor), load(values + i), load(from + i)).store_unaligned(from + i);
-  for (size_t i = whole(size); i < size; ++i) from[i] -= factor * values[i];
+  for (size_t i = round_down_to_lanes(size); i < size; ++i) from[i] -= factor * values[i];
 }
 
 inline void multiply(double* values, const double* factors, Index count) {
   const auto size = static_cast<size_t>(count);
-  for (size_t i = 0; i < whole(size); i += lanes)
+  for (size_t i = 0; i < round_down_to_lanes(size); i += lanes)
     (load(values + i) * load(factors + i)).store_unaligned(values + i);
-  for (size_t i = whole(size); i < size; ++i) values[i] *= factors[i];
+  for (size_t i = round_down_to_lanes(size); i < size; ++i) values[i] *= factors[i];
 }
 
 inline void add_inner_products(MatrixView to, const ConstMatrixView& a, const ConstMatrixView& b) {

@@ -32,7 +32,7 @@ class Curvature {
   }
 
   /// The estimate of the inverse Hessian, times the gradient.
-  [[nodiscard]] Values divide(Values gradient) const {
+  [[nodiscard]] Values apply_inverse_hessian(Values gradient) const {
     Values parts(pairs_.size());
     for (size_t k = pairs_.size(); k-- > 0;) {
       const auto& [step, change] = pairs_[k];
@@ -70,7 +70,7 @@ MSFFT_COLD inline double minimise(const Loss& loss, std::vector<double>& x, int 
   double value = loss(x, gradient);
   double length = 1;
   for (int idle = 0; std::isfinite(value) && --evaluations > 0 && idle < 2 && proceed();) {
-    const std::vector<double> uphill = curvature.divide(gradient);
+    const std::vector<double> uphill = curvature.apply_inverse_hessian(gradient);
     for (const double entry : uphill) length = std::min(length, longest_step / std::abs(entry));
     std::vector<double> next = Curvature::plus(x, -length, uphill);
     const double next_value = loss(next, next_gradient);

@@ -14,7 +14,7 @@ using TurnLanes = xsimd::batch<Turn>;
 inline constexpr size_t lanes = Lanes::size;
 
 /// n rounded down, and up, to whole vectors.
-inline size_t whole(size_t n) { return n / lanes * lanes; }
+inline size_t round_down_to_lanes(size_t n) { return n / lanes * lanes; }
 inline size_t padded(size_t n) { return (n + lanes - 1) / lanes * lanes; }
 /// The doubles to keep for a row of this length. A long one starts on a cache line.
 inline size_t pitch_for(size_t n) { return n < 64 ? n : (n + 7) / 8 * 8; }
@@ -142,13 +142,13 @@ class Phasors {
 inline void subtract_multiple(Row y, Complex a, Row x) {
   const Lanes a_re(a.real());
   const Lanes a_im(a.imag());
-  for (size_t i = 0; i < whole(y.size); i += lanes) {
+  for (size_t i = 0; i < round_down_to_lanes(y.size); i += lanes) {
     const Lanes re = load(x.re + i);
     const Lanes im = load(x.im + i);
     xsimd::fma(a_im, im, xsimd::fnma(a_re, re, load(y.re + i))).store_unaligned(y.re + i);
     xsimd::fnma(a_im, re, xsimd::fnma(a_re, im, load(y.im + i))).store_unaligned(y.im + i);
   }
-  for (size_t i = whole(y.size); i < y.size; ++i) {
+  for (size_t i = round_down_to_lanes(y.size); i < y.size; ++i) {
     y.re[i] -= a.real() * x.re[i] - a.imag() * x.im[i];
     y.im[i] -= a.real() * x.im[i] + a.imag() * x.re[i];
   }
@@ -158,13 +158,13 @@ inline void subtract_multiple(Row y, Complex a, Row x) {
 inline Complex project(Row y, Row x) {
   Lanes re(0);
   Lanes im(0);
-  for (size_t i = 0; i < whole(y.size); i += lanes) {
+  for (size_t i = 0; i < round_down_to_lanes(y.size); i += lanes) {
     re += xsimd::fma(load(y.re + i), load(x.re + i), load(y.im + i) * load(x.im + i));
     im += xsimd::fms(load(y.im + i), load(x.re + i), load(y.re + i) * load(x.im + i));
   }
   double sum_re = xsimd::reduce_add(re);
   double sum_im = xsimd::reduce_add(im);
-  for (size_t i = whole(y.size); i < y.size; ++i) {
+  for (size_t i = round_down_to_lanes(y.size); i < y.size; ++i) {
     sum_re += y.re[i] * x.re[i] + y.im[i] * x.im[i];
     sum_im += y.im[i] * x.re[i] - y.re[i] * x.im[i];
   }
@@ -176,13 +176,13 @@ inline double mean_power(Row y) { return project(y, y).real(); }
 /// The mean of |y - a x|^2, summed directly: a difference of powers would lose half the digits.
 inline double misfit(Row y, Complex a, Row x) {
   Lanes sum(0);
-  for (size_t i = 0; i < whole(y.size); i += lanes) {
+  for (size_t i = 0; i < round_down_to_lanes(y.size); i += lanes) {
     const Lanes re = load(y.re + i) - a.real() * load(x.re + i) + a.imag() * load(x.im + i);
     const Lanes im = load(y.im + i) - a.real() * load(x.im + i) - a.imag() * load(x.re + i);
     sum += xsimd::fma(re, re, im * im);
   }
   double total = xsimd::reduce_add(sum);
-  for (size_t i = whole(y.size); i < y.size; ++i) {
+  for (size_t i = round_down_to_lanes(y.size); i < y.size; ++i) {
     total += square(y.re[i] - a.real() * x.re[i] + a.imag() * x.im[i]) +
              square(y.im[i] - a.real() * x.im[i] - a.imag() * x.re[i]);
   }
@@ -193,12 +193,12 @@ inline double misfit(Row y, Complex a, Row x) {
 inline std::pair<double, double> sum_and_largest(const double* values, size_t count) {
   Lanes sums(0);
   Lanes maxima(0);
-  for (size_t i = 0; i < whole(count); i += lanes) {
+  for (size_t i = 0; i < round_down_to_lanes(count); i += lanes) {
     sums += load(values + i);
     maxima = xsimd::max(maxima, load(values + i));
   }
   std::pair result(xsimd::reduce_add(sums), xsimd::reduce_max(maxima));
-  for (size_t i = whole(count); i < count; ++i)
+  for (size_t i = round_down_to_lanes(count); i < count; ++i)
     result = {result.first + values[i], std::max(result.second, values[i])};
   return result;
 }
@@ -209,22 +209,22 @@ inline std::pair<double, double> sum_and_largest(const std::vector<double>& valu
 
 inline double inner(const double* a, const double* b, size_t count) {
   Lanes sums(0);
-  for (size_t i = 0; i < whole(count); i += lanes)
+  for (size_t i = 0; i < round_down_to_lanes(count); i += lanes)
     sums = xsimd::fma(load(a + i), load(b + i), sums);
   double sum = xsimd::reduce_add(sums);
-  for (size_t i = whole(count); i < count; ++i) sum += a[i] * b[i];
+  for (size_t i = round_down_to_lanes(count); i < count; ++i) sum += a[i] * b[i];
   return sum;
 }
 
 /// The argument of y conj(reference), in turns.
 inline void arguments(Row y, Complex reference, std::vector<double>& turns) {
   turns.resize(y.size);
-  for (size_t i = 0; i < whole(y.size); i += lanes) {
+  for (size_t i = 0; i < round_down_to_lanes(y.size); i += lanes) {
     const Lanes re = load(y.re + i) * reference.real() + load(y.im + i) * reference.imag();
     const Lanes im = load(y.im + i) * reference.real() - load(y.re + i) * reference.imag();
     (xsimd::atan2(im, re) * (0.5 / pi)).store_unaligned(&turns[i]);
   }
-  for (size_t i = whole(y.size); i < y.size; ++i)
+  for (size_t i = round_down_to_lanes(y.size); i < y.size; ++i)
     turns[i] = std::arg(y[i] * std::conj(reference)) * (0.5 / pi);
 }
 

@@ -24,10 +24,10 @@ inline double rough_quantile(const std::vector<double>& values, double share) {
   for (int step = 0; step < 12; ++step, factor = std::sqrt(factor)) {
     const double level = high * factor;
     Lanes counts(0);
-    for (size_t i = 0; i < whole(values.size()); i += lanes)
+    for (size_t i = 0; i < round_down_to_lanes(values.size()); i += lanes)
       counts += xsimd::select(load(&values[i]) <= Lanes(level), Lanes(1), Lanes(0));
     double count = xsimd::reduce_add(counts);
-    for (size_t i = whole(values.size()); i < values.size(); ++i)
+    for (size_t i = round_down_to_lanes(values.size()); i < values.size(); ++i)
       count += values[i] <= level ? 1 : 0;
     high = count > rank ? level : high;
   }
@@ -78,14 +78,14 @@ inline double noise_level(const std::vector<double>& powers) {
     const Lanes cut(6 * level);
     Lanes sums(0);
     Lanes counts(0);
-    for (size_t i = 0; i < whole(values.size()); i += lanes) {
+    for (size_t i = 0; i < round_down_to_lanes(values.size()); i += lanes) {
       const Lanes value = load(&values[i]);
       sums += xsimd::select(value <= cut, value, Lanes(0));
       counts += xsimd::select(value <= cut, Lanes(1), Lanes(0));
     }
     double sum = xsimd::reduce_add(sums);
     double count = xsimd::reduce_add(counts);
-    for (size_t i = whole(values.size()); i < values.size(); ++i) {
+    for (size_t i = round_down_to_lanes(values.size()); i < values.size(); ++i) {
       sum += values[i] <= 6 * level ? values[i] : 0;
       count += values[i] <= 6 * level ? 1 : 0;
     }

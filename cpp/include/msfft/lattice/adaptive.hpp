@@ -135,7 +135,7 @@ class AdaptiveMethod final : public Method {
     const Offer offer = offer_for(decision);
     // A spectrum that may show nothing is likely to be followed by a larger one.
     const double to_go =
-        offer.samples * (decision.blind ? tuning::spectrum_growth(run_.store.fixed()) : 1);
+        offer.samples * (decision.blind ? tuning::spectrum_growth(run_.store.is_array()) : 1);
     return whole_.beats(offer.samples, to_go, explained) ? whole_.plan() : plan(offer);
   }
 
@@ -159,13 +159,13 @@ class AdaptiveMethod final : public Method {
     if (!approximating && (jumps || !state_.outside.empty()))
       patience = tuning::patience_if_spilling;
     if (state_.spectrum.bins <= patience) return std::nullopt;
-    return run_.stalled(state_.presumed && state_.varying == 0 ? messages::unexplained
-                                                               : messages::not_sparse);
+    return run_.stalled(state_.noise_unconfirmed && state_.varying == 0 ? messages::unexplained
+                                                                        : messages::not_sparse);
   }
 
   Offer offer_for(const Decision& decision) {
     if (!state_.has_spectrum()) {
-      if (run_.store.fixed()) return {whiteness_spectrum(run_.seen), false};
+      if (run_.store.is_array()) return {whiteness_spectrum(run_.seen), false};
       // Too few bins cannot fill the gaps of failed runs, whose leakage would pass for modes.
       const double bins =
           tuning::first_spectrum / square(std::max(1 - run_.sampler.failed_share(), 0.25));
@@ -315,7 +315,7 @@ class AdaptiveMethod final : public Method {
   WholeBand whole_;
   Caution caution_;
   double spectrum_due_ = 0;      // its size over the last one's, after an empty round
-  size_t most_found_ = 0;        // so that modes that come and go do not count as progress
+  size_t most_found_ = 0;        // The highest count so far. Only exceeding it is progress.
   int empty_rounds_ = 0;         // in a row
   bool neighbours_pay_ = false;  // the last samples turned up neighbours of known modes
 };

@@ -97,7 +97,7 @@ inline double smallest_needed(const Assessment& state, const Options& options) {
 /// row.
 inline double load_for(const LatticeRun& run) {
   const double empty = run.sampler.failed() > 0 ? 0.25 + 3 * run.sampler.failed_share() : 0;
-  return std::min(tuning::modes_for_a_bin(run.band.grid(), run.store.fixed()),
+  return std::min(tuning::modes_for_a_bin(run.band.grid(), run.store.is_array()),
                   -std::log(std::min(empty, 0.6)));
 }
 

@@ -28,7 +28,7 @@ class Refiner {
     run_.reassess();
     // Short signatures leave coefficient errors that are large enough to hide other modes.
     if (peeled.added == 0 || peeled.corrected > 0 || !state_.resolved || !round.failed().empty() ||
-        (round.rows() < 32 && !run_.store.fixed()))
+        (round.rows() < 32 && !run_.store.is_array()))
       polish();
     return peeled;
   }
@@ -37,8 +37,8 @@ class Refiner {
   bool settle() {
     bool paid = false;
     for (bool again = state_.has_spectrum(); again;) {
-      const bool imprecise =
-          state_.quiet() ? state_.vague && !state_.meets_tol : state_.peaks_may_be_errors();
+      const bool imprecise = state_.quiet() ? state_.has_imprecise_mode && !state_.meets_tol
+                                            : state_.peaks_may_be_errors();
       if (imprecise || wants_samples() || (state_.quiet() && state_.resolved && small_fit()))
         use_old(Layout::spectrum);
       // Modes that are still missing would bias a fit to the crowded bins of a line.
@@ -60,7 +60,7 @@ class Refiner {
     if (polished_ == 0 || state_.spectrum.total == 0) return;
     for (int sweep = 0; sweep < (run_.fit.overlap > 0.3 ? 80 : 30); ++sweep) {
       const double total = state_.spectrum.total;
-      const bool array = run_.store.fixed();
+      const bool array = run_.store.is_array();
       // For an array, refitting every mode would take a third of the time, to about halve the
       // errors.
       const bool hurry = array && !state_.rounding && state_.resolved && state_.targets == 0;
@@ -89,7 +89,7 @@ class Refiner {
   /// An array's entries are cheaper than the search. And where f fails in a whole region, a mode
   /// cannot be told from its neighbours.
   [[nodiscard]] bool may_search() const {
-    return !run_.store.fixed() && !run_.probes.fails_in_a_region(run_.sampler.failed_share());
+    return !run_.store.is_array() && !run_.probes.fails_in_a_region(run_.sampler.failed_share());
   }
 
   [[nodiscard]] Background background() const {
@@ -105,7 +105,8 @@ class Refiner {
 
   /// Whether the spectra would add much to the rounds' samples, and are worth the arithmetic.
   [[nodiscard]] bool small_fit() const {
-    return !run_.store.fixed() && !state_.rounding && run_.fit.samples() < 2 * state_.spectrum.bins;
+    return !run_.store.is_array() && !state_.rounding &&
+           run_.fit.samples() < 2 * state_.spectrum.bins;
   }
 
   void use_old(Layout layout) {

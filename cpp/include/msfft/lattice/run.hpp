@@ -102,20 +102,20 @@ class LatticeRun {
 
   /// The ending of a run whose next step, of this many samples, does not fit.
   [[nodiscard]] MSFFT_COLD Ending unaffordable(double samples) const {
-    const auto whole = [](double count) { return static_cast<Int>(std::min(count, 1e18)); };
+    const auto as_count = [](double count) { return static_cast<Int>(std::min(count, 1e18)); };
     if (samples <= budget_ - spent() && samples > largest_spectrum())
       return messages::out_of_budget(
           seen, state, text("The next round would not fit in ", memory_ / 1e9, " GB of memory"));
     if (!options.max_samples && spent() < budget_ / 2)
       return stalled(
-          text("The next step would take ", whole(samples), " samples. ", messages::not_sparse));
+          text("The next step would take ", as_count(samples), " samples. ", messages::not_sparse));
     return messages::out_of_budget(
         seen, state,
         text(options.max_samples ? "" : "The default ",
-             "max_samples=", whole(std::min(budget_, cap_of(options))),
+             "max_samples=", as_count(std::min(budget_, cap_of(options))),
              allowance() < 1
                  ? " is spent"
-                 : text(" leaves no room for the next step, of ", whole(samples), " samples")));
+                 : text(" leaves no room for the next step, of ", as_count(samples), " samples")));
   }
 
   [[nodiscard]] Ending stalled(const std::string& cause) const {
@@ -154,7 +154,7 @@ class LatticeRun {
   /// The window for a line of a grid. What it leaks stays well under the noise.
   [[nodiscard]] Window window() const {
     // A floor that passes for rounding may yet be the skirts of the modes.
-    const bool measured = state.resolved && !(state.rounding && state.presumed);
+    const bool measured = state.resolved && !(state.rounding && state.noise_unconfirmed);
     const bool known = (measured || probes.kind == NoiseKind::random) && sampler.variance() > 0;
     return Window(known ? 0.03 * state.noise / std::sqrt(sampler.variance()) : 0);
   }
@@ -198,7 +198,7 @@ class LatticeRun {
     double bins = (tuning::spectrum_margin + errors) * decision.size *
                   (cyclic ? tuning::window_loss : last.bins / last.resolution);
     if (decision.blind || (!state.meets_tol && (!state.resolved || bins > tuning::large_spectrum)))
-      bins = std::min(bins, tuning::spectrum_growth(store.fixed()) * last.bins);
+      bins = std::min(bins, tuning::spectrum_growth(store.is_array()) * last.bins);
     return std::max(bins, tuning::least_spectrum);
   }
 
@@ -207,7 +207,7 @@ class LatticeRun {
   /// Whether the spectrum shows the floor under the missing modes, so that rounds can finish.
   [[nodiscard]] bool is_sparse() const {
     const bool known = state.exact() || probes.kind != NoiseKind::unknown;
-    return state.has_spectrum() && state.resolved && !state.presumed && known;
+    return state.has_spectrum() && state.resolved && !state.noise_unconfirmed && known;
   }
 
   /// Whether the modes that came as a series rest on more samples than the rounds could give them.
@@ -273,7 +273,7 @@ class LatticeRun {
   /// An array's default leaves room for the dense FFT, if memory does.
   [[nodiscard]] double cap_of(const Goal& goal) const {
     const double modes = std::min(as_real(goal.sparsity.value_or(0)), band.size());
-    const double dense = store.fixed() && dense_fits(0) ? band.size() : 0;
+    const double dense = store.is_array() && dense_fits(0) ? band.size() : 0;
     return goal.max_samples
                ? as_real(*goal.max_samples)
                : std::floor((band.bits() + 64) * std::max(65536.0, 32 * modes)) + dense;
@@ -305,7 +305,7 @@ class LatticeRun {
     const double artefact =
         wholes.empty() ? state.artefact
                        : sampler.rounding_amplitude(sampler.variance() * square(band.norm()));
-    const bool unread = state.resolved && !state.presumed && !state.quiet() &&
+    const bool unread = state.resolved && !state.noise_unconfirmed && !state.quiet() &&
                         total > square(standard::disagreement) * state.spectrum.floor;
     const Diagnostics last =
         std::exchange(diagnostics, Diagnoser(store, fit, probes, total, artefact)

@@ -36,7 +36,7 @@ class WholeBand {
   [[nodiscard]] bool beats(double step, double to_go, bool explained) const {
     const double total = band_.size() * passes();
     const double unpaid = total - run_.cached();
-    const bool array = run_.store.fixed();
+    const bool array = run_.store.is_array();
     if (forbidden || taken() || unpaid > run_.allowance() ||
         (array && !run_.dense_fits(run_.store.bytes())))
       return false;

@@ -19,12 +19,12 @@ MSFFT_COLD inline std::vector<Result> recover_periodic(Oracle oracle, size_t out
   std::vector<Result> results(outputs,
                               empty_result(options.bandwidth.size(), 0, messages::unfinished()));
   bool stopped = false;
-  for (int pass = 0; pass <= tuning::open_passes; ++pass) {
+  for (int pass = 0; pass <= tuning::sampling_passes; ++pass) {
     for (size_t k = 0; k < outputs; ++k) {
       if (pass > 0 && results[k].nfev == answers.count()) continue;
       Options own = options;
       own.stored = answers.requests();
-      if (stopped || pass == tuning::open_passes)
+      if (stopped || pass == tuning::sampling_passes)
         own.max_samples = std::max<Int>(1, answers.count());
       const Int paid = answers.count();
       own.callback = [&](const Progress& progress) {

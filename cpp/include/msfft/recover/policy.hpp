@@ -67,7 +67,7 @@ class Policy final : public Method {
     if (own.success() || !worthwhile || !can_fit(0) || run_.state.exact()) return own;
     const Result fitted = counted(regression_.conclude(update_samples(), ending).front());
     // Both errors are rough, and the fit has seen more samples, so it wins a near tie.
-    const bool lattices_win = own.residual < 0.7 * fitted.residual ||
+    const bool lattices_win = own.residual < tuning::clear_win * fitted.residual ||
                               (std::isnan(own.residual) && lattices_.took_whole_band());
     return lattices_win && !fitted.success() ? own : fitted;
   }
@@ -75,13 +75,14 @@ class Policy final : public Method {
   double loosest_tolerance(const Hash& hash) override { return lattices_.loosest_tolerance(hash); }
 
  private:
-  /// The most samples that a fit may take: more where few of them tell anything. It sees out a
-  /// budget that is not much larger.
+  /// The most samples that a fit may take: more where few of them tell anything. Use the whole
+  /// budget if it is under `budget_stretch` times this cap.
   [[nodiscard]] double capacity() const {
     if (!samples_are_dear(options_)) return 0;
     const double points = tuning::points_for_a_column * tuning::effort_for(options_).columns *
                           (has_rare_events() ? 2 : 1);
-    return run_.budget() < 1.5 * points ? std::max(run_.budget(), points) : points;
+    return run_.budget() < tuning::budget_stretch * points ? std::max(run_.budget(), points)
+                                                           : points;
   }
 
   /// Where samples are free, a success should rest on many. So a fit that predicts f gets a large
@@ -100,7 +101,7 @@ class Policy final : public Method {
     const double columns = std::min(tuning::effort_for(options_).columns, 2 * points);
     const Sampler& sampler = run_.sampler;
     return points <= capacity() && run_.has_all_values() &&
-           run_.store.samples_in(Layout::ladder) <= 0.6 * points &&
+           run_.store.samples_in(Layout::ladder) <= tuning::most_in_rounds * points &&
            run_.store.all(Layout::whole).empty() && !is_tiny(sampler.largest()) &&
            (sampler.count() > sampler.failed() || (sampler.count() == 0 && more > 0)) &&
            run_.has_memory_for(tuning::bytes_for_a_fit(points, as_real(run_.band.dim()), columns));
@@ -157,11 +158,12 @@ class Policy final : public Method {
       return has_rare_events() ||
              (!run_.state.has_spectrum() && run_.probes.scattered < trial_points());
     if (handed_over_ || regression_rate() == 0) return false;
-    // A look costs some probes and a spectrum. It must be small beside what it could save.
+    // Trying lattices costs probes and one spectrum, which must be little beside what it could
+    // save.
     const double slope = std::max(regression_.slope().value_or(infinity), tuning::least_slope);
     const double to_go = run_.spent() * (std::pow(regression_.shortfall(), 1 / slope) - 1);
     return regression_.last().exact || slope >= tuning::slow_slope ||
-           run_.spent() < 2 * looked_at_ ||
+           run_.spent() < 2 * handed_over_at_ ||
            std::min(to_go, run_.allowance()) < 2 * standard::shortest_run;
   }
 
@@ -223,7 +225,7 @@ class Policy final : public Method {
   void hand_over() {
     if (!promising() || run_.allowance() < 1 || std::exchange(handed_over_, true)) return;
     lattices_.adopt(regression_.series(), regression_.last().points);
-    looked_at_ = run_.spent();
+    handed_over_at_ = run_.spent();
   }
 
   /// Gives regression the newest samples, and the modes that lattices have read.
@@ -251,7 +253,7 @@ class Policy final : public Method {
   SampleLog log_;
   std::optional<Result> success_;
   double tested_at_ = 0;         // the samples at the last test
-  double looked_at_ = 0;         // the samples when lattices last got a series
+  double handed_over_at_ = 0;    // the samples when lattices last got a series
   bool best_predictor_ = false;  // the last fit beat the mean, and any modes that rounds have read
   bool untested_ = false;        // there are scattered points that no fit has seen
   bool handed_over_ = false;     // the lattices have the last test's series

@@ -16,6 +16,14 @@ inline constexpr double trial_points_for_an_error = 200;
 /// While neither method has found anything, scattered points are this share of the samples.
 inline constexpr double exploration = 0.15;
 
+/// A fit may go beyond its usual cap on samples by this factor, to use the whole budget.
+inline constexpr double budget_stretch = 1.5;
+/// No fit is tried once more than this share of the samples lies in lattice rounds.
+inline constexpr double most_in_rounds = 0.6;
+/// Without a success, the lattices' modes are returned if their error is under this share of the
+/// fit's.
+inline constexpr double clear_win = 0.7;
+
 /// A fit that has predicted nothing is tried again when the samples have grown by this factor.
 inline constexpr double retry = 2;
 
@@ -28,7 +36,7 @@ inline constexpr double least_slope = 0.3;
 inline constexpr double far_off = 5;
 
 /// The passes over the outputs of a periodic f in which they may take samples.
-inline constexpr int open_passes = 4;
+inline constexpr int sampling_passes = 4;
 
 /// With inputs and no max_samples.
 inline double default_cap_with_inputs(bool has_goal, double dim) {

@@ -275,7 +275,7 @@ class ToneSearch {
   Scout scout_;
   std::vector<FoundLine> returned_;
   std::vector<Turn> suspects_;  // the tones that looked unsteady in the last comb
-  size_t most_found_ = 1;       // so that churn does not count as news
+  size_t most_found_ = 1;       // The highest count so far. Only exceeding it is progress.
   double hidden_ = 1;           // the chance that a tone has fallen on a raised floor in every comb
   bool tapered_ = false;
   bool doubts_ = false;  // a tone has looked unsteady in this comb alone

@@ -36,13 +36,13 @@ struct Assessment {
   ResidualSpectrum spectrum;  ///< It has no bins until one is taken.
   double noise = 0;           ///< Sigma.
   bool resolved = false;      ///< The spectrum's floor is noise, not modes too many to tell apart.
-  bool presumed = false;      ///< No repeat confirms that: the floor only looks white.
-  bool rounding = false;      ///< The noise is rounding error.
-  double artefact = 0;        ///< Rounding or drift can fake modes up to this amplitude.
-  double amplitude = 0;       ///< The smallest mode worth finding.
-  double threshold = 0;       ///< A bin above this must be chased.
-  size_t targets = 0;         ///< The peaks above the threshold, if one of them is certainly real.
-  double jump = 0;            ///< The RMS jump of f across the ends of its period.
+  bool noise_unconfirmed = false;  ///< No repeat confirms that: the floor only looks white.
+  bool rounding = false;           ///< The noise is rounding error.
+  double artefact = 0;             ///< Rounding or drift can fake modes up to this amplitude.
+  double amplitude = 0;            ///< The smallest mode worth finding.
+  double threshold = 0;            ///< A bin above this must be chased.
+  size_t targets = 0;  ///< The peaks above the threshold, if one of them is certainly real.
+  double jump = 0;     ///< The RMS jump of f across the ends of its period.
 
   std::vector<size_t> inside;   ///< Significant modes in the band; ranked if there is a sparsity.
   std::vector<size_t> outside;  ///< The same, beyond the band.
@@ -50,8 +50,8 @@ struct Assessment {
   double variance = 0;          ///< The power of those.
   double faintest = infinity;   ///< The least amplitude among them.
   double outside_power = 0;
-  double worst_error = 0;  ///< The largest standard error of a coefficient.
-  bool vague = false;      ///< A mode that may matter has too uncertain a coefficient.
+  double worst_error = 0;           ///< The largest standard error of a coefficient.
+  bool has_imprecise_mode = false;  ///< A mode that may matter has too uncertain a coefficient.
   double cutoff = 0;  ///< The smallest amplitude returned, if `sparsity` leaves smaller modes out.
   double signal_power = 0;
   double signal_variance = 0;
@@ -129,10 +129,10 @@ inline void assess_noise(Assessment& state, const Evidence& seen) {
     // A function's values can be had again, so under tol none that repeats passes for noise.
     const bool white = seen.goal.noise ? floor < standard::same_noise * *seen.goal.noise
                                        : !seen.diagnostics.structured &&
-                                             (!approximates(seen.goal) || seen.store.fixed());
+                                             (!approximates(seen.goal) || seen.store.is_array());
     state.resolved = state.rounding || white;
     state.noise = state.resolved ? floor : seen.goal.noise.value_or(0);
-    state.presumed =
+    state.noise_unconfirmed =
         state.resolved && 4 * floor > state.artefact && !noise_confirmed(seen.goal, state);
     if (state.rounding) state.artefact = std::max(state.artefact, 4 * floor);
   } else {
@@ -207,8 +207,8 @@ inline void assess_modes(Assessment& state, const Evidence& seen) {
     if (constant) continue;
     state.signal_variance += power;
     state.worst_error = std::max(state.worst_error, error);
-    state.vague |= ranked && large && (significant || !modes[i].from_series) &&
-                   error > standard::precision * std::max(size, state.amplitude);
+    state.has_imprecise_mode |= ranked && large && (significant || !modes[i].from_series) &&
+                                error > standard::precision * std::max(size, state.amplitude);
     if (!kept || (!modes[i].inside && !large)) continue;
     ++state.varying;
     state.variance += power;
@@ -248,12 +248,12 @@ inline Assessment assess(const Evidence& seen, ResidualSpectrum reading) {
     state.cutoff = std::abs(modes[state.inside[seen.sparsity() - 1]].coefficient);
     state.threshold = std::max(state.threshold, standard::tie * state.cutoff);
     // The tail blurs the coefficients, and so the ranking at the cutoff.
-    state.vague |=
+    state.has_imprecise_mode |=
         !state.resolved &&
         spectrum.total > square(standard::ranking * state.cutoff) * seen.fit.evidence() &&
         state.varying > 0;
   }
-  state.vague &= !state.exact() && !goal.paper;
+  state.has_imprecise_mode &= !state.exact() && !goal.paper;
   if (spectrum.largest > std::max(state.threshold, spectrum.certain)) {
     const auto below = std::lower_bound(spectrum.peaks.begin(), spectrum.peaks.end(),
                                         state.threshold, std::greater<>());

@@ -54,7 +54,7 @@ inline Result result_of_table(const Evidence& seen, const Table& table, double p
       (memory_limit(seen.goal) - n * sizeof(Complex)) / as_real(32 + 8 * seen.band.dim());
   const size_t limit = std::min(seen.sparsity(), static_cast<size_t>(std::max(room, n / 8 + 1024)));
   std::vector<size_t> chosen = table.largest(wanted, limit, sampler.real(), seen.fit.pool());
-  const bool leaks = seen.store.fixed() && table.leaks(chosen);
+  const bool leaks = seen.store.is_array() && table.leaks(chosen);
   if (mean > floor && mean <= wanted) chosen.push_back(0);
 
   Result result = blank_result(seen, {}, {});

@@ -70,7 +70,8 @@ class Diagnoser {
     }
     bound_power(own);
     examine_suspects();
-    if (unread && diagnostics_.doubted.empty() && diagnostics_.outliers.empty() && !store_.fixed())
+    if (unread && diagnostics_.doubted.empty() && diagnostics_.outliers.empty() &&
+        !store_.is_array())
       examine_masked();
     diagnostics_.structured = standard::beyond_chance(alike_, compared_);
     diagnostics_.current = true;
@@ -103,7 +104,7 @@ class Diagnoser {
         points ? RowPowers{{infinity}, fair ? scattered_power(round) : 0} : row_powers(round);
     sum_ += std::max(0.0, rows.steady - leaked) * as_real(round.count());
     count_ += fair ? as_real(round.count() - round.failed().size()) : 0;
-    const bool screened = (round.rows() > 1 || store_.fixed()) && first == nullptr;
+    const bool screened = (round.rows() > 1 || store_.is_array()) && first == nullptr;
     const double chance = screened ? 1 + standard::significance * std::sqrt(2 / length) : 0;
     // What all rows have in common shows in the strongest.
     const double strongest = *std::max_element(rows.each.begin(), rows.each.end());
@@ -177,10 +178,10 @@ class Diagnoser {
         designs[suspect.round] = suspect.round->plan().design();
       Point point = point_at(designs[suspect.round], suspect.index);
       const auto found = repeats.find(point);
-      if (found == repeats.end() && !store_.fixed()) {
+      if (found == repeats.end() && !store_.is_array()) {
         if (diagnostics_.doubted.empty() || point != diagnostics_.doubted.back())
           diagnostics_.doubted.push_back(std::move(point));
-      } else if (store_.fixed() || is_feature(suspect, found->second)) {
+      } else if (store_.is_array() || is_feature(suspect, found->second)) {
         diagnostics_.feature = square(size) > limit(total_) ? size : 0;
         diagnostics_.feature_point = std::move(point);
         break;

@@ -106,8 +106,9 @@ MSFFT_COLD inline std::string outliers(const Evidence& seen) {
 
 /// What holds for any ending: failed runs, outliers, and modes beyond max_order.
 MSFFT_COLD inline std::string notes(const Evidence& seen, const Assessment& state) {
-  std::string message = seen.store.fixed() ? gaps(seen.sampler.failed())
-                                           : failures(seen.sampler.failed(), seen.sampler.count());
+  std::string message = seen.store.is_array()
+                            ? gaps(seen.sampler.failed())
+                            : failures(seen.sampler.failed(), seen.sampler.count());
   if (seen.probes.fails_in_a_region(seen.sampler.failed_share())) {
     message += region(point(seen, failed_points(seen.store, 1).front()));
   }

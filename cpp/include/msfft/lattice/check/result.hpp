@@ -118,7 +118,7 @@ inline Result result_of_modes(const Evidence& seen, const Assessment& state, con
         std::sqrt(error_variance(i, seen.fit, state.exact() ? spectrum.total : power) + drift));
     omitted[i] -= coefficient;
   }
-  if (seen.store.fixed() && leaking_amplitude(modes, seen.band) > 0)
+  if (seen.store.is_array() && leaking_amplitude(modes, seen.band) > 0)
     result.message += messages::leakage;
   if (result.status == Status::truncated && terms.size() < seen.sparsity())
     result.message += " f is real, so a conjugate pair that sparsity would split is left out.";

@@ -47,8 +47,8 @@ inline double passes_needed(const Evidence& seen) {
 /// The bins that must show a flat floor before values that repeat are called noise. An array's
 /// entries are cheap, but so is its dense FFT, which bounds their number.
 inline double whiteness_spectrum(const Evidence& seen) {
-  return seen.store.fixed() ? std::clamp(seen.band.size() / 2048, 256.0, 0x1p16)
-                            : standard::spectrum_for_whiteness;
+  return seen.store.is_array() ? std::clamp(seen.band.size() / 2048, 256.0, 0x1p16)
+                               : standard::spectrum_for_whiteness;
 }
 
 class StoppingRule {
@@ -73,13 +73,13 @@ class StoppingRule {
     if (!state_.has_spectrum()) return {Need::spectrum};
     const bool suspicious =
         suspects_outliers_ || diagnostics_.current || seen_.store.replaced() > 0 ||
-        (!seen_.store.fixed() &&
-         (!state_.resolved || state_.presumed || state_.varying + state_.targets == 0) &&
+        (!seen_.store.is_array() &&
+         (!state_.resolved || state_.noise_unconfirmed || state_.varying + state_.targets == 0) &&
          has_spikes(*seen_.fit.spectrum(), seen_.fit));
     if (auto decision = suspicious ? on_the_samples() : std::nullopt) return *decision;
     if (auto decision = on_the_noise()) return *decision;
     if (!state_.quiet()) return {Need::modes};
-    if (state_.vague && !state_.meets_tol)
+    if (state_.has_imprecise_mode && !state_.meets_tol)
       return {Need::samples, std::max(state_.spectrum.bins, seen_.fit.evidence() / 3)};
     if (auto decision = on_the_spectra()) return *decision;
     if (auto decision = on_blind_spots()) return *decision;
@@ -93,7 +93,7 @@ class StoppingRule {
   }
   static Decision ask(Probe probe) { return {Need::points, 0, false, std::move(probe)}; }
   /// Whether the run must account for all that is left, since neither tol nor sparsity ends it.
-  [[nodiscard]] bool open() const { return !state_.meets_tol && state_.cutoff == 0; }
+  [[nodiscard]] bool must_explain_all() const { return !state_.meets_tol && state_.cutoff == 0; }
   /// Whether the budget has ample room for a probe that the run could do without.
   [[nodiscard]] bool spare(double points) const { return 4 * points < room_; }
 
@@ -105,7 +105,7 @@ class StoppingRule {
         std::min({standard::pairs, std::ceil(budget / standard::samples_for_a_pair), budget / 4,
                   room_ / 2, seen_.band.grid() ? seen_.band.size() : infinity}));
     const double more = wanted - probes_.pairs;
-    if (seen_.store.fixed() || more <= 0 || (probes_.pairs > 0 && !spare(2 * more)))
+    if (seen_.store.is_array() || more <= 0 || (probes_.pairs > 0 && !spare(2 * more)))
       return std::nullopt;
     return ask({Probe::pairs, more});
   }
@@ -128,7 +128,7 @@ class StoppingRule {
 
   /// The other probes: where f fails, whether its values are rounded, and whether it is periodic.
   [[nodiscard]] MSFFT_COLD std::optional<Decision> on_the_probes() const {
-    if (seen_.store.fixed()) return std::nullopt;
+    if (seen_.store.is_array()) return std::nullopt;
     const bool random = probes_.kind == NoiseKind::random;
     const bool tried =
         as_real(seen_.sampler.count()) >= 2 * std::min(standard::pairs, seen_.band.size()) ||
@@ -232,15 +232,15 @@ class StoppingRule {
     return std::max({ratio * standard::noise_peak(std::max(16 * ratio, standard::spectrum)),
                      state_.meets_tol ? standard::spectrum_for_tol : standard::spectrum,
                      constant ? standard::spectrum_if_constant : 0,
-                     diagnostics_.current && !state_.exact() && open()
+                     diagnostics_.current && !state_.exact() && must_explain_all()
                          ? standard::spectrum_for_tails * (diagnostics_.kurtosis - 1)
                          : 0});
   }
 
   /// Whether values that repeat are called noise although the modes explain next to none of them.
   [[nodiscard]] bool unexplained() const {
-    return probes_.kind != NoiseKind::random && !goal_.noise && !state_.exact() && open() &&
-           diagnostics_.wander == 0 &&
+    return probes_.kind != NoiseKind::random && !goal_.noise && !state_.exact() &&
+           must_explain_all() && diagnostics_.wander == 0 &&
            state_.variance < standard::least_explained * (state_.variance + state_.spectrum.total);
   }
 
@@ -252,10 +252,11 @@ class StoppingRule {
     const double second = other != nullptr ? 1 / other->hash().noise_gain() : 0;
     const double largest = std::max(spectrum.bins, other != nullptr ? as_real(other->bins()) : 0);
     const double needed = resolution_needed();
-    const bool blind = open() && (!state_.resolved || all_samples() > 4 * spectrum.total);
-    if (open() && probes_.kind == NoiseKind::unknown &&
+    const bool blind =
+        must_explain_all() && (!state_.resolved || all_samples() > 4 * spectrum.total);
+    if (must_explain_all() && probes_.kind == NoiseKind::unknown &&
         ((unexplained() && !goal_.min_amplitude) ||
-         (state_.presumed && largest < whiteness_spectrum(seen_) / 1.5)))
+         (state_.noise_unconfirmed && largest < whiteness_spectrum(seen_) / 1.5)))
       return Decision{Need::spectrum, infinity, true};
     if (std::max(second, spectrum.resolution) < standard::second_share * needed &&
         !state_.meets_tol)
@@ -285,7 +286,7 @@ class StoppingRule {
     }
     // Where it is cheap, look closely enough to rank the modes at the cutoff as well.
     const double closely =
-        open() || state_.meets_tol
+        must_explain_all() || state_.meets_tol
             ? 0
             : spectrum.total * square(standard::miss_margin / (state_.cutoff - state_.threshold));
     return Decision{Need::spectrum,
@@ -296,8 +297,8 @@ class StoppingRule {
   /// few subgroups, and the train of small modes that a frequency between the integers leaves.
   [[nodiscard]] MSFFT_COLD std::optional<Decision> on_blind_spots() const {
     // Between an array's noise and its clear peaks there is no room for a spectrum that decays.
-    const bool clear_peaks = seen_.store.fixed() && state_.faintest > state_.noise;
-    if (state_.presumed && !state_.rounding && open() && !clear_peaks &&
+    const bool clear_peaks = seen_.store.is_array() && state_.faintest > state_.noise;
+    if (state_.noise_unconfirmed && !state_.rounding && must_explain_all() && !clear_peaks &&
         probes_.steps < standard::walks * (walk_length - 2))
       return ask({Probe::walks, standard::walks});
     const double unseen = standard::scattered_points(as_real(state_.varying)) - probes_.scattered;

@@ -26,7 +26,8 @@ class JointDecoder {
 
   /// Whether a slice is being read, or may be started. Both need noise of a known size.
   [[nodiscard]] bool is_possible() const {
-    return state_.resolved && !state_.presumed && !state_.rounding && (open_ || cost() > 0);
+    return state_.resolved && !state_.noise_unconfirmed && !state_.rounding &&
+           (open_ || cost() > 0);
   }
 
   /// The next round on the slice that is being read, or on a new one if that beats `peeling`, the

@@ -12,10 +12,10 @@ namespace msfft::detail {
 
 class Store {
  public:
-  /// `fixed`: the values lie in an array, so a point that is read again tells nothing new.
-  explicit Store(bool fixed) : fixed_(fixed) {}
+  /// `is_array`: the values lie in an array, so a point that is read again tells nothing new.
+  explicit Store(bool is_array) : is_array_(is_array) {}
 
-  [[nodiscard]] bool fixed() const { return fixed_; }
+  [[nodiscard]] bool is_array() const { return is_array_; }
   [[nodiscard]] const std::vector<std::unique_ptr<Round>>& rounds() const { return rounds_; }
   /// How many outliers have been replaced by a repeat of their point, and the sum of the changes.
   [[nodiscard]] size_t replaced() const { return replaced_; }
@@ -26,7 +26,7 @@ class Store {
   /// Others keep them on request.
   Round& add(RoundPlan plan, Answer answer, Complex centre, ThreadPool& pool,
              bool keep_values = false) {
-    keep_values |= plan.layout == Layout::points || (plan.hash.windowed() && !fixed_);
+    keep_values |= plan.layout == Layout::points || (plan.hash.windowed() && !is_array_);
     bytes_ +=
         plan.cost() * (keep_values ? 2 : 1) * sizeof(Complex) +
         as_real(plan.checks.size() * plan.base.size() * sizeof(Turn) * (plan.scattered ? 2 : 1));
@@ -77,7 +77,7 @@ class Store {
   }
 
  private:
-  bool fixed_;
+  bool is_array_;
   std::vector<std::unique_ptr<Round>> rounds_;
   double bytes_ = 0;
   size_t replaced_ = 0;

@@ -42,7 +42,7 @@ class MetricProcess {
       for (size_t column = begin; column < end; ++column) {
         const Index c = as_index(column);
         std::fill_n(&covariance(0, c), c, 0.0);
-        for (Index i = as_index(whole(column)); i < height; i += as_index(lanes)) {
+        for (Index i = as_index(round_down_to_lanes(column)); i < height; i += as_index(lanes)) {
           const Covariance own(centres_, i, centres_, c, share);
           own.value.store_unaligned(&covariance(i, c));
           if (!tunes) continue;
