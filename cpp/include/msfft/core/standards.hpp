@@ -54,6 +54,17 @@ inline constexpr double held_out = 100;
 inline constexpr double held_out_if_exact = 32;
 inline constexpr double held_out_share = 0.25;
 inline constexpr double held_out_confidence = 2;
+/// A run may fall short of `held_out` by a little, and by more once its budget is spent. Then, and
+/// on given points, an exact fit needs only a share of its tests too: a larger one on a grid.
+inline constexpr double share_of_tests = 0.9;
+inline constexpr double share_of_tests_if_spent = 0.5;
+inline constexpr double share_of_exact_tests_if_spent = 0.25;
+inline constexpr double share_of_grid_tests_if_spent = 0.5;
+inline constexpr double held_out_if_given = 8;
+/// On a grid, an exact fit needs so many tests for each of its modes.
+inline constexpr double grid_tests_for_a_mode = 2;
+/// With so many points for each unknown, no choice of terms fits them exactly by chance.
+inline constexpr double points_for_an_exact_unknown = 4;
 /// The range of all samples that an exact fit needs there.
 inline constexpr double least_if_exact = 150;
 inline constexpr double most_if_exact = 400;
@@ -65,7 +76,7 @@ inline constexpr double error_in_tails = 4;
 inline constexpr double power_in_corners = 1e-4;
 /// Where the points miss a part of the inputs' distribution, f may vary this many times as much as
 /// a smooth prior expects.
-inline constexpr double open_gain = 5;
+inline constexpr double undetermined_gain = 5;
 /// Given points are less even than a Latin hypercube, which raises the variances of polynomials'
 /// coefficients by about this factor.
 inline constexpr double uneven_points = 1.6;
@@ -75,12 +86,57 @@ inline constexpr double next_degrees = 0.3;
 inline constexpr double rounding_gain = 100;
 /// A tested error up to this many times the power of the noise is all noise.
 inline constexpr double only_noise = 1.25;
+/// The bound on that error may be this many times the power of the noise.
+inline constexpr double only_noise_bound = 2;
 /// The error of a run without success, and of a fit, is tested at this many points if it has them.
 inline constexpr double tested_points = 120;
 /// The fit to all points is credited with at least this share of the squared error that was tested.
 inline constexpr double least_share = 0.7;
 /// Modes are ranked once their errors are under this share of the smallest that is returned.
 inline constexpr double ranking = 1.0 / 30;
+/// Where tests show more error than a fit expects, its variances grow by at most this factor.
+inline constexpr double most_optimism = 25;
+
+/// The log odds against the mean that show that a fit explains something: by its own account, where
+/// they are good or strong, and by held-out points, which no fit can have flattered.
+inline constexpr double good_odds = 7;
+inline constexpr double strong_odds = 14;
+inline constexpr double tested_odds = 4;
+/// A fit's own odds are trusted if it has over so many points for each unknown.
+inline constexpr double points_for_trusted_odds = 8;
+/// A fit that leaves over this share of the variance is weak, and must also lead the mean at its
+/// tests by so many deviations.
+inline constexpr double weak_fit = 0.5;
+inline constexpr double lead_if_weak = 1;
+/// The tests that a comparison with the mean needs, and the most that count in full within groups.
+inline constexpr std::size_t least_comparisons = 3;
+inline constexpr double tests_despite_groups = 20;
+
+/// Given rows that would give away each other's values are held out together. They are near copies
+/// within this share of the spacing of evenly spread rows.
+inline constexpr double near_copy = 0.03;
+/// Near copies agree if their values differ by under this share of the variance. If they also make
+/// up over one row in so many, only one of each group is fitted.
+inline constexpr double agreement = 1e-4;
+inline constexpr std::size_t rows_for_a_copy = 10;
+/// Rows that differ in one column are a group if that accounts for under this share of the
+/// variance, and there are enough such groups, of a small mean size.
+inline constexpr double idle_share = 0.1;
+inline constexpr std::size_t least_groups = 10;
+inline constexpr std::size_t largest_group = 10;
+/// Some column must tell those groups apart. It has at most this share of the rows as distinct
+/// values, and at least one value for so many groups.
+inline constexpr double repeating_column = 0.75;
+inline constexpr std::size_t groups_for_a_value = 3;
+/// The rows come in groups if those number under this share of them.
+inline constexpr double grouped_share = 0.9;
+
+/// The prior by which a design's coverage is judged: its noise, as a share of the variance, and the
+/// length of its Matern 5/2 kernel, in probability.
+inline constexpr double coverage_noise = 1e-3;
+inline constexpr double coverage_length = 0.4;
+/// A column's level covers this share of an even spacing on either side.
+inline constexpr double level_reach = 0.55;
 
 /// The chance that may remain of a tone having hidden under coloured noise in every comb.
 inline constexpr double hidden_share = 0.01;

@@ -31,14 +31,8 @@ inline constexpr Effort trial_effort{200, 200, 300, 300, true};
 inline constexpr Effort full_effort{4000, 2500, 600, 24000};
 inline constexpr Effort given_effort{10000, 2500, 600, 24000};
 
-/// A fit whose log odds against the mean exceed this has explained something.
-inline constexpr double evidence = 7;
-/// The same for the odds that held-out points give, which no fit can have flattered.
-inline constexpr double tested_evidence = 4;
 /// A fit with more points than this for each unknown is far from interpolating them.
 inline constexpr double points_for_a_column = 8;
-/// Where tests show more error than a fit expects, its variances grow by at most this factor.
-inline constexpr double most_optimism = 25;
 
 /// The least batch of points, and the least that only has to confirm an exact fit.
 inline constexpr double least_batch = 48;
@@ -54,6 +48,8 @@ inline constexpr size_t points_for_a_choice = 1000;
 inline constexpr size_t points_for_evidence = 300;
 inline constexpr size_t axes_for_a_choice = 8;
 inline constexpr double clear_gain = 0.8;
+/// Where the evidence chooses, a later family must raise its logarithm by this much.
+inline constexpr double clear_evidence = 4;
 /// Such a fit is poor if it leaves over this share of the variance.
 inline constexpr double poor_fit = 0.02;
 
@@ -90,15 +86,6 @@ inline constexpr double most_excess = 3;
 
 /// A table with no more distinct rows than this is a list of cells.
 inline constexpr size_t few_cells = 12;
-/// Rows are near copies within this share of the spacing of evenly spread ones.
-inline constexpr double near_copy = 0.03;
-/// Their values agree if they differ by under this share of the variance.
-inline constexpr double agreement = 1e-4;
-/// Rows that differ in one column are a group if that accounts for under this share of the
-/// variance, and there are enough such groups, of a small mean size.
-inline constexpr double idle_share = 0.1;
-inline constexpr size_t least_groups = 10;
-inline constexpr size_t largest_group = 10;
 
 /// A result keeps so many of its held-out predictions.
 inline constexpr size_t points_to_show = 500;

@@ -166,7 +166,7 @@ class EvidenceChoice {
     const bool warm = parameters_.size() == prior.start().size();
     std::vector<double> parameters = warm ? parameters_ : prior.start();
     const double loss = solver.tune(parameters, warm, [] { return true; });
-    if (loss > loss_ - tuning::tested_evidence) return;
+    if (loss > loss_ - tuning::clear_evidence) return;
     std::tie(best_, parameters_, loss_, error_) =
         std::tuple(picks, parameters, loss, solver.error());
   }

@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "msfft/core/algebra.hpp"
+#include "msfft/core/standards.hpp"
 #include "msfft/regression/data/dataset.hpp"
 #include "msfft/regression/data/domain.hpp"
 
@@ -54,7 +55,8 @@ class Coverage {
       multiply(kernel.data(), factor(j, places_[j]).data(), kernel.size());
     }
     Cholesky cholesky;
-    if (!cholesky.factorise(kernel, Vector::Constant(count_, noise), pool)) return shares;
+    if (!cholesky.factorise(kernel, Vector::Constant(count_, standard::coverage_noise), pool))
+      return shares;
     const Matrix root = cholesky.inverse_root(pool);
     pool.for_each(shares.size(), as_real(count_ * count_ * count_), [&](size_t begin, size_t end) {
       for (size_t j = begin; j < end; ++j) shares[j] = open_share(j, kernel, root);
@@ -63,9 +65,6 @@ class Coverage {
   }
 
  private:
-  static constexpr double noise = 1e-3;
-  static constexpr double length = 0.4;  // of Matern's 5/2 kernel, in probability
-
   /// Axis j's factor of the kernel: a column for each of these places, and a row for each point.
   [[nodiscard]] Matrix factor(size_t j, const std::vector<double>& places) const {
     const bool ordered = domain_.is_ordered(j);
@@ -75,7 +74,7 @@ class Coverage {
       for (Index r = 0; r < count_; ++r) {
         double gap = std::abs(places[static_cast<size_t>(c)] - places_[j][static_cast<size_t>(r)]);
         if (ordered && periodic) gap = std::sin(pi * gap) / 2;
-        const double z = std::sqrt(5.0) * gap / length;
+        const double z = std::sqrt(5.0) * gap / standard::coverage_length;
         const double same = gap < 1e-9 ? 1 : 0;
         const double alike = ordered ? (1 + z + z * z / 3) * std::exp(-z) : same;
         values(r, c) = 1 - size_ + size_ * alike;
@@ -94,8 +93,8 @@ class Coverage {
     if (!domain_.is_ordered(j)) return std::floor(share * width) / width;
     const std::vector<double>& taken = taken_[j];
     const double nearest = taken[nearest_place(taken, share)];
-    return std::abs(nearest - share) * std::max(2.0, as_real(taken.size() - 1)) < 0.55 ? nearest
-                                                                                       : share;
+    const double spacings = std::abs(nearest - share) * std::max(2.0, as_real(taken.size() - 1));
+    return spacings < standard::level_reach ? nearest : share;
   }
 
   [[nodiscard]] double open_share(size_t j, const Matrix& kernel, const Matrix& root) const {
@@ -121,12 +120,12 @@ class Coverage {
           weight += root(i, k) * whitened(k, i);
         }
         const double known = inner_product(&whitened(0, i), &whitened(0, i), count_);
-        const double rise = 1 + noise - known + (square(weight) - 1) / inverse;
+        const double rise = 1 + standard::coverage_noise - known + (square(weight) - 1) / inverse;
         rises[static_cast<size_t>(i)] += rise / as_real(draws);
       }
     }
     if (deviations_from_zero(rises) < standard::deviations) return 0;
-    return std::min(1.0, standard::open_gain * mean_of(rises).real() / size_);
+    return std::min(1.0, standard::undetermined_gain * mean_of(rises).real() / size_);
   }
 
   const Domain& domain_;

@@ -67,7 +67,7 @@ MSFFT_COLD inline void join_near_copies(const Dataset& data, const Domain& domai
     std::vector<double> column(data.size());
     for (size_t i = 0; i < data.size(); ++i) column[i] = x(i, j);
     const double width = quantile(column, 0.9) - quantile(column, 0.1);
-    radii[j] = domain.is_ordered(j) ? tuning::near_copy * spacing * width : 0;
+    radii[j] = domain.is_ordered(j) ? standard::near_copy * spacing * width : 0;
     const double slope = radii[j] > 0 ? (to_unit(random.turn()) - 0.5) / radii[j] : 0;
     for (size_t i = 0; i < data.size(); ++i) order[i] = {order[i].first + slope * x(i, j), i};
     reach += std::abs(slope) * radii[j];
@@ -106,9 +106,10 @@ MSFFT_COLD inline void join_along_idle_columns(const Dataset& data, const Domain
       keys[i] += hash(i, j);
       if (domain.is_ordered(j)) values.insert(hash(i, j));
     }
-    if (4 * values.size() <= 3 * data.size()) most_values = std::max(most_values, values.size());
+    if (as_real(values.size()) <= standard::repeating_column * as_real(data.size()))
+      most_values = std::max(most_values, values.size());
   }
-  if (most_values < tuning::least_groups) return;
+  if (most_values < standard::least_groups) return;
   const double variance = variance_of(data.values);
   for (size_t j = 0; j < data.dim; ++j) {
     pool.poll();
@@ -119,9 +120,11 @@ MSFFT_COLD inline void join_along_idle_columns(const Dataset& data, const Domain
       first[i] = firsts.try_emplace(keys[i] - hash(i, j), i).first->second;
       change += power_of(data.values[i] - data.values[first[i]]) / 2;
     }
-    const bool idle = change < tuning::idle_share * variance * as_real(data.size() - firsts.size());
-    const bool small = data.size() <= tuning::largest_group * firsts.size();
-    if (!idle || !small || firsts.size() < tuning::least_groups || firsts.size() > 3 * most_values)
+    const bool idle =
+        change < standard::idle_share * variance * as_real(data.size() - firsts.size());
+    const bool small = data.size() <= standard::largest_group * firsts.size();
+    if (!idle || !small || firsts.size() < standard::least_groups ||
+        firsts.size() > standard::groups_for_a_value * most_values)
       continue;
     for (size_t i = 0; i < data.size(); ++i) groups.join(i, first[i]);
   }
@@ -137,8 +140,9 @@ inline std::vector<size_t> redundant_copies(const Dataset& data, Groups& copies)
     rows.push_back(i);
     change += power_of(data.values[i] - data.values[copies.of(i)]);
   }
-  const bool agree = change < tuning::agreement * variance_of(data.values) * as_real(rows.size());
-  return agree && 10 * rows.size() > data.size() ? rows : std::vector<size_t>();
+  const bool agree = change < standard::agreement * variance_of(data.values) * as_real(rows.size());
+  return agree && standard::rows_for_a_copy * rows.size() > data.size() ? rows
+                                                                        : std::vector<size_t>();
 }
 
 /// The caller's labels, or else what the points themselves show. Drawn points have no groups.

@@ -110,7 +110,7 @@ class TestedFit {
     const double ratio = std::max(1.0, tested / fit_.error);
     const double uneven = given() && domain_.has_inputs() ? standard::uneven_points : 1;
     for (FittedMode& mode : modes) {
-      const double most = std::max(tuning::most_optimism * mode.variance,
+      const double most = std::max(standard::most_optimism * mode.variance,
                                    has_groups() ? tested / summary_.points : 0);
       mode.variance = uneven * std::min(ratio * mode.variance, most);
     }
@@ -240,10 +240,11 @@ class TestedFit {
     if (fit_.unknowns == 1 || leads_.size() < 3) return false;
     const double tests = as_real(leads_.size());
     // The points of a group tell little more than one of them, but a few groups must do.
-    const double share = std::max(independent_, std::min(1.0, 2 * tuning::least_groups / tests));
+    const double share =
+        std::max(independent_, std::min(1.0, standard::tests_despite_groups / tests));
     const double shown =
         share * tests / 2 * std::log(mean_only_.power() / summary_.held_out.power());
-    if (problem_.settings.blends && shown > tuning::tested_evidence) return true;
+    if (problem_.settings.blends && shown > standard::tested_odds) return true;
     const double lead = std::sqrt(share) * deviations_from_zero(leads_);
     // A model's own evidence counts where it has fewer unknowns than points, and those are
     // distinct.
@@ -255,16 +256,16 @@ class TestedFit {
     const bool lean = tuning::points_for_a_column * fit_.unknowns < summary_.points;
     // The prior over all terms finds a faint effect better, so then a weak fit needs some lead.
     const bool weak = problem_.settings.blends && 2 * fit_.error > square(units_.scale);
-    if (lean && evidence > 2 * tuning::evidence)
+    if (lean && evidence > standard::strong_odds)
       return lead > (weak ? 1 : -standard::held_out_confidence);
     // Where f has heavy tails, a few points can make even a vast lead look like chance.
     const auto wins =
         std::count_if(leads_.begin(), leads_.end(), [](Complex own) { return own.real() > 0; });
-    if ((domain_.has_inputs() || !given()) && evidence > 2 * tuning::evidence &&
+    if ((domain_.has_inputs() || !given()) && evidence > standard::strong_odds &&
         standard::beyond_chance(2 * as_real(wins) - tests, tests))
       return true;
     return lead >
-           (evidence > tuning::evidence ? standard::held_out_confidence : standard::confidence);
+           (evidence > standard::good_odds ? standard::held_out_confidence : standard::confidence);
   }
 
   /// Given points stay near the middle. Drawn ones reach far along each axis, but seldom along two
