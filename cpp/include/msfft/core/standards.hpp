@@ -181,6 +181,144 @@ inline constexpr double signs_for_each_pair = 6;  ///< Twice as many if the jump
 inline constexpr double walks = 32;
 inline constexpr double vicinity_pairs = 12;
 
+/// Those of the stopping rule for lattices, and of the measures that it reads.
+namespace lattice {
+
+// Probes.
+
+/// A probe that the run could do without is taken if the budget has room for this many like it.
+inline constexpr double ample_room = 4;
+/// Before the first round, a run gives up only if more than this share of its points has failed.
+inline constexpr double most_failed_probes = 0.9;
+/// Variation up to this many times rounding_share may still prove to be rounding.
+inline constexpr double coarse_rounding = 100;
+/// Repeats that differ by more than these shares of the RMS of f and of its deviation are noisy.
+inline constexpr double last_bits_of_size = 1e-13;
+inline constexpr double last_bits_of_spread = 1e-10;
+/// Noise that repeats is the main kind if it is this many times the noise that does not.
+inline constexpr double rough_over_random = 3;
+/// Rounding errors can fake a mode of this many times their RMS.
+inline constexpr double rounding_peak = 12;
+/// A jump must exceed the power of the noise by this much, over the number of pairs that show it.
+inline constexpr double jump_scatter = 26;
+/// Where values repeat, a step of this many times their noise is no jump. Nor is one of the second
+/// many times their rounding error.
+inline constexpr double smooth_step = 8;
+inline constexpr double rounded_period = 1000;
+/// A jump may be this share of min_amplitude.
+inline constexpr double bearable_jump = 0.25;
+/// Modes up to this many times the smallest wanted may be the train of a non-integer frequency.
+inline constexpr double train_amplitude = 5;
+/// The rounding errors of outliers drown f once they reach its deviation over this.
+inline constexpr double drowning = 100;
+
+// Noise.
+
+/// A spectrum's floor is the noise if its RMS is under this many times what the probes measure:
+/// for noise that changes from call to call, and for noise that repeats, which they know less well.
+inline constexpr double floor_over_random_noise = 1.3;
+inline constexpr double floor_over_repeating_noise = 2;
+/// A floor of up to this many times the noise's power calls for more pairs: beside peaks, and
+/// without any.
+inline constexpr double near_noise = 4;
+inline constexpr double near_noise_if_quiet = 30;
+/// Rounding errors can fake a mode of this many times the RMS of their floor.
+inline constexpr double floor_artefact = 4;
+/// A gain that drifts by over this share is no noise, but a function that changes.
+inline constexpr double slight_gain = 0.1;
+/// Drift accounts for at most this share of a mode.
+inline constexpr double most_drift = 0.25;
+
+// Spectra.
+
+/// A peak is certain this many floors above noise_peak. A spectrum of the second many bins knows
+/// its floor only to a factor of two.
+inline constexpr double certain_peak = 5;
+inline constexpr double rough_floor_bins = 30;
+/// A spectrum has about this many bins for each unit of noise power over the threshold's square.
+inline constexpr double bins_for_a_ratio = 16;
+/// A spectrum is blind to what is left if all samples show this many times its power.
+inline constexpr double blind_excess = 4;
+/// A spectrum shows whiteness if it falls short of the size planned by at most this factor.
+inline constexpr double whiteness_slack = 1.5;
+/// For an array that size is its own over the first figure, and between the other two.
+inline constexpr double entries_for_a_white_bin = 2048;
+inline constexpr double least_white_bins = 256;
+inline constexpr double most_white_bins = 0x1p16;
+/// Ranking the modes at the cutoff more closely may take this share of the samples so far.
+inline constexpr double ranking_share = 0.125;
+/// Imprecise coefficients get the samples behind them, over this, in addition.
+inline constexpr double sharpening_steps = 3;
+
+// Modes and samples.
+
+/// Estimates scatter, so modes are returned down to this share of the smallest amplitude wanted.
+inline constexpr double kept_share = 0.9;
+/// The mean power of a residual is at most this many times its median, but for outliers.
+inline constexpr double mean_over_median = 4;
+/// Rounding can put a sample off by this many times the largest mode that it can fake, and by at
+/// most so many of its steps.
+inline constexpr double artefacts_in_a_sample = 4;
+inline constexpr double quanta_in_a_sample = 1.5;
+/// So many samples that disagree are repeated at a time, or one in the second many if some have
+/// proved to be noise.
+inline constexpr double repeats_at_a_time = 2;
+inline constexpr double samples_for_a_repeat = 20;
+/// One sample is a masked outlier if it explains this share of what the empty bins of its row hold.
+inline constexpr double masked_share = 0.45;
+
+// The whole band.
+
+/// A grid under this size gives sigma too roughly to plan on. It gets two passes, and at least so
+/// many samples.
+inline constexpr double tiny_grid = 1000;
+inline constexpr double samples_of_a_tiny_grid = 64;
+/// An exact solution makes do with this share of its tests if the budget is spent.
+inline constexpr double tests_if_spent = 0.25;
+
+}  // namespace lattice
+
+/// Those of the stopping rule for tones, and of the measures that it reads.
+namespace tones {
+
+/// A band of a periodogram: its entries on each side of the highest, the least distance of that
+/// from zero, and how many times the slowest entries it must be, to be no trend.
+struct Band {
+  int reach;
+  int clearance;
+  double over_trend;
+};
+
+/// Such a band is a line if it holds this share of all that is left.
+inline constexpr Band lone_band{7, 8, 10};
+inline constexpr double lone_share = 0.7;
+/// In a short record it is one if white noise would reach its peak with this chance. The test holds
+/// between the bins only from the first length on.
+inline constexpr Band likely_line{3, 6, 4};
+inline constexpr double false_alarm = 1e-3;
+inline constexpr std::size_t shortest_for_fisher = 32;
+inline constexpr std::size_t longest_for_fisher = 256;
+
+/// Noise has a peak above the threshold in one comb of so many.
+inline constexpr double combs_for_a_false_peak = 1000;
+/// What is left is noise, not rounding, from this many times the rounding error on.
+inline constexpr double over_rounding = 4;
+/// It is coloured if entries correlate by this much, or if one stretch of its floor lies so many
+/// deviations above the usual one.
+inline constexpr double coloured_correlation = 0.1;
+inline constexpr double bump = 2.4;
+/// A floor is raised, and may hide a tone, at this many times the floor of the quietest share.
+inline constexpr double raised_floor = 10;
+inline constexpr double quiet_share = 0.1;
+/// A peak of coloured noise may be a tone this many times as large. A bend may be the crest of one
+/// that is the second many times as large, and has a fifth of a cycle.
+inline constexpr double peak_gain = 1.5;
+inline constexpr double crest_gain = 14;
+/// A line that decays at over this share of the fastest rate is a click, not a tone.
+inline constexpr double click = 0.8;
+
+}  // namespace tones
+
 /// The samples that a series needs before it is called exact on scattered points alone. The fewer
 /// its modes, the more room f has for a rare feature, and the cheaper a look for one is.
 inline double points_if_exact(std::size_t varying, bool subgroups) {
