@@ -1,10 +1,12 @@
 """The runs behind fixtures/<release>/, whose files must stay as that release wrote them.
 
-`released_runs.py RELEASE DIRECTORY` writes them with the installed msfft.
+`released_runs.py RELEASE DIRECTORY` writes those that are missing, with the installed msfft.
 """
 
 import multiprocessing
 import os
+import pickle
+import re
 import signal
 import sys
 from pathlib import Path
@@ -50,6 +52,32 @@ def two_polynomials(x):
     return np.stack([x[:, 0] * x[:, 1] ** 2, 3 - x[:, 2] ** 3 + x[:, 0]], axis=-1)
 
 
+def alloy(x):
+    return x[:, 0] ** 2 * np.array([1, -2, 0.5])[x[:, 1].astype(int)] + x[:, 2] * x[:, 3]
+
+
+def game(masks):
+    return np.tanh(masks @ np.linspace(-0.3, 0.5, 12))
+
+
+def specimens():
+    rng = np.random.default_rng(0)
+    x = {"load": rng.random(80), "age": rng.lognormal(size=80), "cure": rng.choice(CURES, 80)}
+    return x, x["load"] ** 2 + np.log(x["age"]) + (x["cure"] == "steam")
+
+
+def ridge(x):
+    return np.sin(x @ [2, -1.5, 1, 0.5])
+
+
+def chord(t):
+    """A steady tone, one that decays, and one that wanders."""
+    wandering = np.cos(2 * np.pi * 0.31 * t + 8 * np.sin(t / 500))
+    return 3 * np.cos(0.4 * t) + 2 * np.exp(-t / 900) * np.cos(t) + wandering
+
+
+CURES = ["air", "steam", "water"]
+START = np.datetime64("2020-03-01T00:00:00")
 INPUTS = [(1, 2), stats.norm(0, 0.5), stats.gamma(9, scale=0.1), None]
 
 # For each run: its function for a seed of the noise, dim, bandwidth and options.
@@ -77,34 +105,99 @@ SECOND = {
     "cached-grid": (with_new_noise(3, 12, 60, 0), 3, 12, {"grid": True, "cost": 1}),
     "joint": (with_new_noise(20, 20, 48, 0.3), 20, 20, {"cost": 1}),
 }
-RELEASES = {"e8b6b51": FIRST, "456879a": SECOND}
-RUNS = FIRST | SECOND
+THIRD = {
+    "levels": (
+        lambda _: alloy,
+        4,
+        8,
+        {"inputs": {"load": (0, 2), "cure": CURES, "bolts": [2, 4, 8], "g": 9.81}},
+    ),
+}
+RELEASES = {"e8b6b51": FIRST, "456879a": SECOND, "c07800d": THIRD}
+RUNS = FIRST | SECOND | THIRD
+MASKS = 200
 
 
-def write(path, name, seed, kill_after=np.inf):
-    make, dim, bandwidth, options = RUNS[name]
-    exact, calls = make(seed), []
+def mortal(f, kill_after):
+    calls = []
 
-    def f(x):
+    def counted(x):
         calls.append(len(x))
         if sum(calls) > kill_after:
             os.kill(os.getpid(), signal.SIGKILL)
-        return exact(x)
+        return f(x)
 
     # Short batches, so that a kill leaves part of a request behind.
-    msfft._oracle._MAX_POINTS = 64
+    (oracle,) = (own for name, own in sys.modules.items() if re.match(r"msfft.*oracle", name))
+    oracle._MAX_POINTS = 64
+    return counted
+
+
+def write(path, name, seed, kill_after=np.inf):
+    if name == "explain":
+        f = mortal(game, kill_after)
+        return msfft.explain(f, 12, max_samples=MASKS, rng=seed, checkpoint=path)
+    make, dim, bandwidth, options = RUNS[name]
+    f = mortal(make(seed), kill_after)
     return msfft.recover(f, dim, bandwidth, rng=seed, checkpoint=path, **options)
 
 
-def write_all(release, directory, seed=0):
-    for name in RELEASES[release]:
-        result = write(directory / f"{name}-finished.db", name, seed)
-        result.save(directory / f"{name}.npz")
-        share = 0.7 if result.nfev < 300 or name == "joint" else 1 / 3
-        arguments = directory / f"{name}-killed.db", name, seed, share * result.nfev
-        victim = multiprocessing.get_context("fork").Process(target=write, args=arguments)
-        victim.start()
-        victim.join()
+def write_run(directory, name, seed=0):
+    result = write(directory / f"{name}-finished.db", name, seed)
+    result.save(directory / f"{name}.npz")
+    share = 0.7 if result.nfev < 300 or name == "joint" else 1 / 3
+    arguments = directory / f"{name}-killed.db", name, seed, share * result.nfev
+    victim = multiprocessing.get_context("fork").Process(target=write, args=arguments)
+    victim.start()
+    victim.join()
+
+
+def fits_and_tones():
+    x, y = specimens()
+    points, t = np.random.default_rng(0).random((120, 4)), np.arange(4000)
+    return {
+        "table": msfft.fit(x, y, rng=0),
+        "table-outputs": msfft.fit(x, np.column_stack([y, 1 - y]), rng=0),
+        "directions": msfft.fit(points, ridge(points), inputs=[(0, 1)] * 4, rng=0),
+        "tones": msfft.find_tones(chord(t), steady=False, rng=0),
+        "tones-dated": msfft.find_tones(np.exp(0.4j * t), t=START + t, rng=0),
+    }
+
+
+def one_of_everything():
+    """Return an instance of each class that the installed msfft has, and its public names."""
+    planted = random_signal(8, 9, 10, rng=0)
+    result = msfft.recover(planted, 8, 9, rng=0)
+    made = {
+        "names": {name: getattr(msfft, name) for name in msfft.__all__ if name != "testing"},
+        "random_signal": random_signal,
+        "Signal": planted,
+        "Result": result,
+        "SobolIndices": result.sobol(),
+        "PaperMethod": msfft.PaperMethod(beta=3),
+        "RecoveryWarning": msfft.RecoveryWarning("budget"),
+    }
+    if hasattr(msfft, "Results"):
+        made["Results"] = msfft.recover(two_signals, 8, 9, outputs=2, rng=0)
+        made["Tones"] = msfft.find_tones(3 * np.cos(0.4 * np.arange(4000)), rng=0)
+    if hasattr(msfft, "Levels"):
+        made["Levels"] = msfft.Levels(CURES, [1, 1, 2])
+    return made
+
+
+def write_all(release, directory):
+    recent = release == "c07800d"
+    for name in [*RELEASES[release], *["explain"] * recent]:
+        if not (directory / f"{name}-finished.db").exists():
+            write_run(directory, name)
+    if not (directory / "objects.pickle").exists():
+        (directory / "objects.pickle").write_bytes(pickle.dumps(one_of_everything()))
+    if recent and not (directory / "saved.pickle").exists():
+        saved = fits_and_tones()
+        for name, own in saved.items():
+            own.save(directory / f"{name}.npz")
+        saved |= {name: msfft.load(directory / f"{name}.npz") for name in ("levels", "explain")}
+        (directory / "saved.pickle").write_bytes(pickle.dumps(saved))
 
 
 if __name__ == "__main__":
