@@ -20,7 +20,15 @@ target_include_directories(msfft INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DI
                                            $<INSTALL_INTERFACE:include>)
 target_include_directories(msfft SYSTEM INTERFACE $<BUILD_INTERFACE:${MSFFT_THIRD_PARTY}>)
 
-set(MSFFT_WARNINGS -Wall -Wextra -Wshadow $<$<BOOL:${MSFFT_WERROR}>:-Werror>)
+# Compiler options by the style of command line. MSVC is also true for clang-cl.
+if(MSVC)
+  set(MSFFT_WARNINGS /W3 $<$<BOOL:${MSFFT_WERROR}>:/WX>)
+  set(MSFFT_AVX2 /arch:AVX2)
+  target_compile_options(msfft INTERFACE $<BUILD_INTERFACE:/bigobj>)
+else()
+  set(MSFFT_WARNINGS -Wall -Wextra -Wshadow $<$<BOOL:${MSFFT_WERROR}>:-Werror>)
+  set(MSFFT_AVX2 -mavx2 -mfma)
+endif()
 
 # In a wheel the prefix is the package's directory, so it holds the headers and this package too.
 install(DIRECTORY cpp/include/ "${MSFFT_THIRD_PARTY}/" DESTINATION include)

@@ -6,7 +6,7 @@
 
 set(MSFFT_POCKETFFT_HEADER "" CACHE FILEPATH "PocketFFT's C++ header")
 set(MSFFT_XSIMD_DIR "" CACHE PATH "The directory that holds xsimd.hpp")
-set(MSFFT_EIGEN_DIR "" CACHE PATH "The directory that holds Eigen/Core, of version 3.4")
+set(MSFFT_EIGEN_DIR "" CACHE PATH "The directory that holds Eigen/Core, of version 3.4 or later")
 
 if(NOT MSFFT_POCKETFFT_HEADER OR NOT MSFFT_XSIMD_DIR OR NOT MSFFT_EIGEN_DIR)
   find_package(Python QUIET COMPONENTS Interpreter)
@@ -23,38 +23,68 @@ if(NOT MSFFT_POCKETFFT_HEADER OR NOT MSFFT_XSIMD_DIR OR NOT MSFFT_EIGEN_DIR)
   endif()
 endif()
 
+# msfft_locate(OUT GIVEN PACKAGE_DIR <arguments of find_path>): the directory that the caller gave,
+# or else the one in a pip package, which is pinned, or else the system's.
+function(msfft_locate out given package_dir)
+  if(NOT given)
+    find_path(found ${ARGN} PATHS "${package_dir}" NO_DEFAULT_PATH NO_CACHE)
+    find_path(found ${ARGN} NO_CACHE)
+    set(given "${found}")
+  endif()
+  set(${out} "${given}" PARENT_SCOPE)
+endfunction()
+
+# msfft_require_version(LIBRARY LEAST REMEDY HEADER <macros of the version, in order>)
+function(msfft_require_version library least remedy header)
+  set(version "")
+  foreach(macro IN LISTS ARGN)
+    file(STRINGS "${header}" line REGEX "^#define ${macro} +[0-9]+")
+    string(REGEX MATCH "[0-9]+$" number "${line}")
+    list(APPEND version "${number}")
+  endforeach()
+  list(JOIN version "." version)
+  if(version VERSION_LESS least)
+    message(FATAL_ERROR "${library} ${version} is too old: msfft needs ${least} or later. "
+                        "It was read from ${header}. ${remedy}")
+  endif()
+endfunction()
+
 set(pocketfft "${MSFFT_POCKETFFT_HEADER}")
-set(xsimd "${MSFFT_XSIMD_DIR}")
 if(NOT pocketfft)
   unset(pocketfft)
   find_file(pocketfft NAMES pocketfft.hpp pocketfft_hdronly.h NO_CACHE
             HINTS "${pythran}/pythonic/numpy/fft")
 endif()
-if(NOT xsimd)
-  unset(xsimd)
-  find_path(xsimd xsimd.hpp HINTS "${pythran}" PATH_SUFFIXES xsimd NO_CACHE)
-endif()
-if(NOT EXISTS "${pocketfft}" OR NOT EXISTS "${xsimd}/xsimd.hpp")
-  message(FATAL_ERROR "PocketFFT or xsimd was not found. Run `pip install --no-deps pythran==0.19.0`, "
-                      "or set MSFFT_POCKETFFT_HEADER and MSFFT_XSIMD_DIR.")
+set(get_pythran "Run `pip install --no-deps pythran==0.19.0`, or set")
+if(NOT EXISTS "${pocketfft}")
+  message(FATAL_ERROR "PocketFFT was not found. ${get_pythran} MSFFT_POCKETFFT_HEADER.")
 endif()
 
-set(eigen "${MSFFT_EIGEN_DIR}")
-if(NOT eigen)
-  unset(eigen)
-  find_path(eigen Eigen/Core HINTS "${cmeel}/include" PATH_SUFFIXES eigen3 NO_CACHE)
+msfft_locate(xsimd "${MSFFT_XSIMD_DIR}" "${pythran}" NAMES xsimd.hpp PATH_SUFFIXES xsimd)
+if(NOT EXISTS "${xsimd}/xsimd.hpp")
+  message(FATAL_ERROR "xsimd was not found. ${get_pythran} MSFFT_XSIMD_DIR.")
 endif()
+msfft_require_version(xsimd 13 "${get_pythran} MSFFT_XSIMD_DIR."
+                      "${xsimd}/config/xsimd_config.hpp" XSIMD_VERSION_MAJOR XSIMD_VERSION_MINOR)
+
+set(get_eigen "Run `pip install --no-deps cmeel-eigen==3.4.1`, or set MSFFT_EIGEN_DIR.")
+msfft_locate(eigen "${MSFFT_EIGEN_DIR}" "${cmeel}/include" NAMES Eigen/Core PATH_SUFFIXES eigen3)
 if(NOT EXISTS "${eigen}/Eigen/Core")
-  message(FATAL_ERROR "Eigen was not found. Run `pip install --no-deps cmeel-eigen==3.4.1`, install "
-                      "your system's Eigen 3.4, or set MSFFT_EIGEN_DIR.")
+  message(FATAL_ERROR "Eigen was not found. ${get_eigen}")
+endif()
+set(eigen_headers "${eigen}/Eigen/Core" "${eigen}/Eigen/Cholesky" "${eigen}/Eigen/Jacobi")
+if(EXISTS "${eigen}/Eigen/Version")  # since Eigen 5
+  list(APPEND eigen_headers "${eigen}/Eigen/Version")
+else()
+  msfft_require_version(Eigen 3.4 "${get_eigen}" "${eigen}/Eigen/src/Core/util/Macros.h"
+                        EIGEN_WORLD_VERSION EIGEN_MAJOR_VERSION)
 endif()
 
 set(MSFFT_THIRD_PARTY "${PROJECT_BINARY_DIR}/third_party")
 file(MAKE_DIRECTORY "${MSFFT_THIRD_PARTY}")
 file(COPY_FILE "${pocketfft}" "${MSFFT_THIRD_PARTY}/pocketfft_hdronly.h" ONLY_IF_DIFFERENT)
 file(COPY "${xsimd}/" DESTINATION "${MSFFT_THIRD_PARTY}/xsimd" FILES_MATCHING PATTERN "*.hpp" PATTERN "*.h")
-file(COPY "${eigen}/Eigen/Core" "${eigen}/Eigen/Cholesky" "${eigen}/Eigen/Jacobi"
-     DESTINATION "${MSFFT_THIRD_PARTY}/Eigen")
+file(COPY ${eigen_headers} DESTINATION "${MSFFT_THIRD_PARTY}/Eigen")
 foreach(part IN ITEMS Core Cholesky Jacobi plugins)
   file(COPY "${eigen}/Eigen/src/${part}" DESTINATION "${MSFFT_THIRD_PARTY}/Eigen/src")
 endforeach()

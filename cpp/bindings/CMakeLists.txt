@@ -8,22 +8,25 @@ function(msfft_add_module name)
   target_link_libraries(${name} PRIVATE msfft::msfft)
   target_compile_definitions(${name} PRIVATE MSFFT_MODULE=${name} MSFFT_VERSION="${PROJECT_VERSION}"
                                              POCKETFFT_CACHE_SIZE=16)
-  target_compile_options(${name} PRIVATE ${MSFFT_WARNINGS} -fno-math-errno ${ARGN})
+  target_compile_options(${name} PRIVATE ${MSFFT_WARNINGS} ${ARGN})
   set_target_properties(${name} PROPERTIES VISIBILITY_INLINES_HIDDEN ON)
   install(TARGETS ${name} LIBRARY DESTINATION .)
 endfunction()
 
 # Of what -O3 adds to -O2, the loop optimisations make the engine faster. The rest, mostly inlining,
-# only makes it slower to compile.
-set(fast $<$<CONFIG:Release>:-O2>)
+# only makes it slower to compile. MSVC keeps the options of its build type.
+if(NOT MSVC)
+  set(fast -fno-math-errno $<$<CONFIG:Release>:-O2>)
+  set(quick_to_compile -fno-math-errno $<$<CONFIG:Release>:-O1>)
+endif()
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   list(APPEND fast -ftree-vectorize -fvect-cost-model=dynamic -fpeel-loops)
 endif()
 
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  msfft_add_module(_core_avx2 ${fast} -mavx2 -mfma)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
+  msfft_add_module(_core_avx2 ${fast} ${MSFFT_AVX2})
   # Only processors without AVX2 use this one, so a short install counts for more than its speed.
-  msfft_add_module(_core_portable $<$<CONFIG:Release>:-O1>)
+  msfft_add_module(_core_portable ${quick_to_compile})
 else()
   msfft_add_module(_core_portable ${fast})
 endif()
