@@ -32,13 +32,13 @@ py::list without_gil(Run&& run) {
 }
 
 void read_goal(const py::handle& fields, msfft::Goal& goal) {
-  read(fields["sparsity"], goal.sparsity);
-  read(fields["noise"], goal.noise);
-  read(fields["min_amplitude"], goal.min_amplitude);
-  read(fields["tol"], goal.tol);
-  read(fields["r2"], goal.r2);
-  read(fields["max_order"], goal.max_order);
-  read(fields["max_samples"], goal.max_samples);
+  read(fields.attr("sparsity"), goal.sparsity);
+  read(fields.attr("noise"), goal.noise);
+  read(fields.attr("min_amplitude"), goal.min_amplitude);
+  read(fields.attr("tol"), goal.tol);
+  read(fields.attr("r2"), goal.r2);
+  read(fields.attr("max_order"), goal.max_order);
+  read(fields.attr("max_samples"), goal.max_samples);
 }
 
 /// The entry must outlive the input.
@@ -60,24 +60,24 @@ std::optional<msfft::Input> to_input(const py::handle& entry) {
 }
 
 /// `settings` has the names of msfft::Options. It and `observer` must outlive the options.
-msfft::Options to_options(const py::dict& settings, const py::object& observer) {
+msfft::Options to_options(const py::object& settings, const py::object& observer) {
   msfft::Options options;
-  options.bandwidth = to_vector<Int>(settings["bandwidth"]);
-  options.period = to_vector<double>(settings["period"]);
-  read_goal(settings["goal"], options);
-  for (const py::handle request : settings["stored"]) {
+  options.bandwidth = to_vector<Int>(settings.attr("bandwidth"));
+  options.period = to_vector<double>(settings.attr("period"));
+  read_goal(settings.attr("goal"), options);
+  for (const py::handle request : settings.attr("stored")) {
     options.stored.push_back({std::make_shared<Design>(from_arrays(request["design"])),
                               to_vector<Int>(request["bandwidth"])});
   }
-  for (const py::handle entry : settings["inputs"]) options.inputs.push_back(to_input(entry));
-  if (settings["omit"].cast<bool>()) options.nan_policy = msfft::NanPolicy::omit;
-  options.groups = to_vector<Int>(settings["groups"]);
-  read(settings["names"], options.names);
-  read(settings["grid"], options.grid);
-  read(settings["seed"], options.seed);
-  read(settings["cost"], options.cost);
-  read(settings["threads"], options.threads);
-  if (const py::object paper = settings["paper"]; !paper.is_none()) {
+  for (const py::handle entry : settings.attr("inputs")) options.inputs.push_back(to_input(entry));
+  if (settings.attr("omit").cast<bool>()) options.nan_policy = msfft::NanPolicy::omit;
+  options.groups = to_vector<Int>(settings.attr("groups"));
+  read(settings.attr("names"), options.names);
+  read(settings.attr("grid"), options.grid);
+  read(settings.attr("seed"), options.seed);
+  read(settings.attr("cost"), options.cost);
+  read(settings.attr("threads"), options.threads);
+  if (const py::object paper = settings.attr("paper"); !paper.is_none()) {
     msfft::PaperMethod& method = options.paper.emplace();
     read(paper.attr("block"), method.block);
     read(paper.attr("beta"), method.beta);
@@ -99,9 +99,9 @@ msfft::Options to_options(const py::dict& settings, const py::object& observer) 
   return options;
 }
 
-py::list recover(const py::object& sample, const py::dict& settings, const py::object& observer) {
+py::list recover(const py::object& sample, const py::object& settings, const py::object& observer) {
   const msfft::Options options = to_options(settings, observer);
-  const auto outputs = settings["outputs"].cast<std::optional<size_t>>();
+  const auto outputs = settings.attr("outputs").cast<std::optional<size_t>>();
   // The design and the values are lent for the call: `sample` is the package's, and keeps neither.
   const auto oracle = [&](const Design& design, Complex* values) {
     const WithGil gil;
@@ -116,14 +116,14 @@ py::list recover(const py::object& sample, const py::dict& settings, const py::o
   });
 }
 
-py::list recover_array(const py::object& array, const py::dict& settings,
+py::list recover_array(const py::object& array, const py::object& settings,
                        const py::object& observer) {
   const msfft::Options options = to_options(settings, observer);
   const msfft::ArrayView view = view_of(array);
   return without_gil([&] { return alone(msfft::recover_array(view, options)); });
 }
 
-py::list fit(const Array<double>& points, const Array<Complex>& values, const py::dict& settings,
+py::list fit(const Array<double>& points, const Array<Complex>& values, const py::object& settings,
              const py::object& observer) {
   const msfft::Options options = to_options(settings, observer);
   const auto count = static_cast<size_t>(values.shape(0));
@@ -175,13 +175,8 @@ bool copy_finite(const Array<Complex>& values, py::array_t<Complex, py::array::c
   return (carries >> 63U) == 0;
 }
 
-bool cpu_has_avx2() {
-#ifdef __x86_64__
-  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-#else
-  return false;
-#endif
-}
+/// xsimd asks the processor and the system in the way that each compiler offers.
+bool cpu_has_avx2() { return xsimd::available_architectures().fma3_avx2 != 0; }
 
 // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature
 void translate(std::exception_ptr thrown) {
@@ -207,16 +202,17 @@ PYBIND11_MODULE(MSFFT_MODULE, module) {
   bindings::bind_design(module);
   module.def("recover", &bindings::recover);
   module.def("recover_array", &bindings::recover_array);
-  module.def("validate", [](const pybind11::dict& settings) {
+  module.def("validate", [](const pybind11::object& settings) {
     msfft::detail::validate(bindings::to_options(settings, pybind11::none()));
   });
   module.def("find_tones", &bindings::find_tones);
   module.def("fit", &bindings::fit);
-  module.def("validate_given", [](std::size_t count, const pybind11::dict& settings) {
+  module.def("validate_given", [](std::size_t count, const pybind11::object& settings) {
     msfft::detail::validate_given(count, bindings::to_options(settings, pybind11::none()));
   });
   module.def("evaluate", &bindings::evaluate);
   module.def("copy_finite", &bindings::copy_finite, pybind11::arg(), pybind11::arg().noconvert());
   module.def("cpu_has_avx2", &bindings::cpu_has_avx2);
+  module.def("usable_cores", &msfft::detail::usable_cores);
   module.def("physical_memory", &msfft::detail::physical_memory);
 }

@@ -25,16 +25,16 @@ inline py::dict to_dict(const msfft::Tones& tones) {
       "duration"_a = tones.duration);
 }
 
-inline py::dict find_tones(const py::object& array, const py::dict& settings) {
+inline py::dict find_tones(const py::object& array, const py::object& settings) {
   msfft::ToneOptions options;
-  read(settings["fs"], options.fs);
-  read(settings["max_tones"], options.max_tones);
-  read(settings["min_amplitude"], options.min_amplitude);
-  read(settings["max_samples"], options.max_samples);
-  read(settings["steady"], options.steady);
-  read(settings["seed"], options.seed);
-  read(settings["threads"], options.threads);
-  if (settings["omit"].cast<bool>()) options.nan_policy = msfft::NanPolicy::omit;
+  read(settings.attr("fs"), options.fs);
+  read(settings.attr("max_tones"), options.max_tones);
+  read(settings.attr("min_amplitude"), options.min_amplitude);
+  read(settings.attr("max_samples"), options.max_samples);
+  read(settings.attr("steady"), options.steady);
+  read(settings.attr("seed"), options.seed);
+  read(settings.attr("threads"), options.threads);
+  if (settings.attr("omit").cast<bool>()) options.nan_policy = msfft::NanPolicy::omit;
   options.poll = check_signals;
   const msfft::ArrayView view = view_of(array);
   std::optional<WithoutGil> unlocked(std::in_place);

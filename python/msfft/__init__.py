@@ -2,21 +2,24 @@
 
 from pathlib import Path
 
-from . import testing
-from ._arguments import PaperMethod
-from ._checkpoint import load_samples
+from . import _pickles, testing
+from ._base.native import core as _core
+from ._base.native import simd
+from ._base.status import RecoveryWarning
+from ._evaluation.checkpoint import load_samples
 from ._explain import explain
-from ._find_tones import find_tones
 from ._fit import fit
-from ._levels import Levels
-from ._native import core as _core
-from ._native import simd
+from ._inputs.levels import Levels
+from ._inputs.sample import sample
+from ._inputs.settings import PaperMethod
+from ._load import load
 from ._recover import recover, recover_array
-from ._result import RecoveryWarning, Result
-from ._results import Results, load
-from ._sample import sample
-from ._sobol import SobolIndices
-from ._tones import Tones
+from ._series.result import Result
+from ._series.results import Results
+from ._series.sobol import SobolIndices
+from ._tones import Tones, find_tones
+
+_pickles.register_former_modules(__name__)
 
 __version__: str = _core.version
 

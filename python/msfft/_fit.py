@@ -9,15 +9,17 @@ from typing import Any, Unpack, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arguments, _columns, _inputs, _keywords
-from ._arguments import Seed
-from ._inputs import Input, Inputs
-from ._keywords import Bandwidth, NanPolicy, Period
-from ._native import core
-from ._progress import Reporter
-from ._result import Result
-from ._results import Results
-from ._tables import Column, as_numbers, as_rows, by_name, column_names, columns_of
+from . import _keywords
+from ._base import arguments
+from ._base.arguments import Bandwidth, NanPolicy, Period, Seed
+from ._base.native import core
+from ._data.tables import Column, as_numbers, as_rows, by_name, column_names, columns_of
+from ._evaluation.progress import Reporter
+from ._inputs.columns import encoded, group_numbers, read_columns
+from ._inputs.inputs import Input, Inputs, bandwidths, check_count, labels_of, read_inputs
+from ._inputs.settings import checked_goal, checked_settings
+from ._series.result import Result
+from ._series.results import Results, results_of, warn_unless_successful
 
 
 @overload
@@ -140,19 +142,19 @@ def fit(
     >>> result.status, len(result), round(result.mean, 9)
     ('fitted', 4, 0.75)
     """
-    omit = _arguments.omits(nan_policy)
+    omit = arguments.omits(nan_policy)
     entries: Sequence[Input | None]
-    entries, names = _inputs.read(inputs, None)
+    entries, names = read_inputs(inputs, None)
     if isinstance(x, list | tuple) or getattr(x, "ndim", 1) > 1:  # a Series alone is one variable
         x = by_name(x)
     names = names or column_names(x)
     if bandwidth is None and inputs is None and not _is_periodic(period, grid):
-        points, entries = _columns.read(_table(x), names, omit=omit)
+        points, entries = read_columns(_table(x), names, omit=omit)
     else:
-        points = as_numbers("x", _columns.encoded(x, names, _inputs.labels_of(entries)), "biuf")
+        points = as_numbers("x", encoded(x, names, labels_of(entries)), "biuf")
         _check_shape(points.shape)
-        dim = _arguments.dimension(points.size // len(points))
-        _inputs.check_count(inputs, len(entries) or dim, dim)
+        dim = arguments.dimension(points.size // len(points))
+        check_count(inputs, len(entries) or dim, dim)
     values = as_numbers("y", y)
     if values.shape[:1] != (len(points),) or values.ndim > 2 or not values.size:
         turned = "; transpose x" if points.shape[1:] == values.shape[:1] else ""
@@ -162,25 +164,21 @@ def fit(
         )
     values = values.reshape(len(points), -1)
     columns = values.shape[1]
-    if outputs is not None and _arguments.count("outputs", outputs) != columns:
+    if outputs is not None and arguments.count("outputs", outputs) != columns:
         raise ValueError(f"outputs must be {columns}, the number of columns of y, got {outputs}")
     dim = points.size // len(points)
-    settings = _arguments.engine_settings(
-        _inputs.bandwidths(bandwidth, entries, dim),
+    settings = checked_settings(
+        bandwidths(bandwidth, entries, dim),
+        checked_goal(sparsity=sparsity, noise=noise, tol=tol, r2=r2, max_order=max_order),
         inputs=entries,
         names=names,
-        groups=_columns.numbered(groups, len(points)),
+        groups=group_numbers(groups, len(points)),
         outputs=columns if columns > 1 else outputs,
         period=period,
         grid=grid,
         nan_policy=nan_policy,
         rng=rng,
         threads=threads,
-        sparsity=sparsity,
-        noise=noise,
-        tol=tol,
-        r2=r2,
-        max_order=max_order,
     )
     core.validate_given(len(points), settings)  # before the copies below
     with ExitStack() as stack:
@@ -189,12 +187,15 @@ def fit(
         values = np.ascontiguousarray(values, np.complex128)
         if omit:
             points, values = _without_gaps(points.reshape(len(points), dim), values)
-        return reporter.finish(core.fit(points, values, settings, reporter or None))
+        found = core.fit(points, values, settings, reporter or None)
+        reporter.finish(found)
+    warn_unless_successful(results := results_of(found, settings))
+    return results
 
 
 def _is_periodic(period: Any, grid: Any) -> bool:
     """Return whether the caller has spoken of axes that need a bandwidth."""
-    return _arguments.flag("grid", grid) or not (np.isscalar(period) and period == 1)
+    return arguments.flag("grid", grid) or not (np.isscalar(period) and period == 1)
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:

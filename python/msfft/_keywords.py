@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import Any, Literal, TypeAlias, TypedDict
+from typing import Any, Literal, TypedDict
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ._arguments import PaperMethod, PathLike, Seed
-from ._inputs import Inputs
-
-Bandwidth: TypeAlias = int | Sequence[int | None] | NDArray[np.integer] | None
-Period: TypeAlias = float | Sequence[float] | NDArray[np.floating]
-NanPolicy: TypeAlias = Literal["raise", "omit"]
+from ._base.arguments import NanPolicy, PathLike, Period, Seed
+from ._inputs.inputs import Inputs
+from ._inputs.settings import PaperMethod
 
 
 class _Common(TypedDict, total=False):

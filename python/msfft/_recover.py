@@ -4,21 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 import numpy as np
 
-from . import _arguments, _inputs, _keywords
-from ._arguments import PaperMethod, PathLike, Seed
-from ._arrays import Array
-from ._inputs import Inputs
-from ._keywords import Bandwidth, NanPolicy, Period
-from ._native import core
-from ._oracle import adapt
-from ._progress import Reporter
-from ._result import Result
-from ._results import Results
-from ._sampler import Sampler
+from . import _keywords
+from ._base import arguments
+from ._base.arguments import Bandwidth, NanPolicy, PathLike, Period, Seed
+from ._base.native import core
+from ._data.arrays import Array
+from ._evaluation.oracle import adapt
+from ._evaluation.progress import Reporter
+from ._evaluation.sampler import Sampler
+from ._inputs.inputs import Inputs, bandwidths, read_inputs
+from ._inputs.settings import PaperMethod, checked_goal, checked_settings
+from ._series.result import Result
+from ._series.results import Results, results_of, warn_unless_successful
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -114,8 +116,8 @@ def recover(
     rng : int or numpy.random.Generator, optional
         The same seed gives the same result, at any number of threads.
     threads : int, optional
-        Threads for the engine; by default, or with -1, the cores that this process may use. `f` is
-        called from the calling thread only.
+        Threads for the engine; by default, or with -1, the cores that this process may use, within
+        the CPU quota of its control group. `f` is called from the calling thread only.
     tol : float, optional
         Stop once the relative L2 error at fresh points is at most this.
     max_order : int, optional
@@ -179,10 +181,20 @@ def recover(
     >>> result.frequencies.tolist()
     [[3, 0, -1]]
     """
-    dim = None if dim is None and inputs is not None else _arguments.dimension(dim)
-    entries, names = _inputs.read(inputs, dim)
-    settings = _arguments.engine_settings(
-        _inputs.bandwidths(bandwidth, entries, dim or len(entries)),
+    dim = None if dim is None and inputs is not None else arguments.dimension(dim)
+    entries, names = read_inputs(inputs, dim)
+    goal = checked_goal(
+        sparsity=sparsity,
+        noise=noise,
+        min_amplitude=min_amplitude,
+        tol=tol,
+        r2=r2,
+        max_order=max_order,
+        max_samples=max_samples,
+    )
+    settings = checked_settings(
+        bandwidths(bandwidth, entries, dim or len(entries)),
+        goal,
         inputs=entries,
         names=names,
         outputs=outputs,
@@ -192,25 +204,19 @@ def recover(
         nan_policy=nan_policy,
         rng=rng,
         threads=threads,
-        sparsity=sparsity,
-        noise=noise,
-        min_amplitude=min_amplitude,
-        tol=tol,
-        max_order=max_order,
-        max_samples=max_samples,
-        r2=r2,
         cost=cost,
     )
     core.validate(settings)
-    vectorized = _arguments.flag("vectorized", vectorized)
-    oracle = adapt(f, settings, vectorized=vectorized)
+    oracle = adapt(f, settings, vectorized=arguments.flag("vectorized", vectorized))
     if cost is None:
-        settings["cost"] = oracle.usual_cost
+        settings = replace(settings, cost=oracle.usual_cost)
     with ExitStack() as stack:
         reporter = Reporter(progress, callback, settings, stack)
         sampler = Sampler(oracle, settings, reporter, stack, workers, checkpoint, recheck)
-        sampler.resume()
-        return reporter.finish(core.recover(sampler, settings, reporter or None))
+        found = core.recover(sampler, sampler.resumed(), reporter or None)
+        reporter.finish(found)
+    warn_unless_successful(results := results_of(found, settings))
+    return results
 
 
 @overload
@@ -279,26 +285,28 @@ def recover_array(
     RecoveryWarning
         If the result is not a success.
     """
-    array = Array(a, omit=_arguments.omits(nan_policy))
+    array = Array(a, omit=arguments.omits(nan_policy))
     axes = tuple(range(len(array.shape))) if axis is None else array.axes(axis)
-    settings = _arguments.engine_settings(
-        np.array([array.shape[j] for j in axes], np.int64),
-        grid=True,
-        nan_policy=nan_policy,
-        r2=r2,
-        rng=rng,
-        threads=threads,
+    goal = checked_goal(
         sparsity=sparsity,
         noise=noise,
         min_amplitude=min_amplitude,
         tol=tol,
+        r2=r2,
         max_order=max_order,
         max_samples=max_samples,
+    )
+    shape = np.array([array.shape[j] for j in axes], np.int64)
+    settings = checked_settings(
+        shape, goal, grid=True, nan_policy=nan_policy, rng=rng, threads=threads
     )
     with ExitStack() as stack:
         reporter = Reporter(progress, callback, settings, stack)
         found = [
             core.recover_array(own, settings, reporter or None)[0] for own in array.channels(axes)
         ]
-        settings["outputs"] = len(found) if len(axes) < len(array.shape) else None
-        return reporter.finish(found)
+        reporter.finish(found)
+    if len(axes) < len(array.shape):
+        settings = replace(settings, outputs=len(found))
+    warn_unless_successful(results := results_of(found, settings))
+    return results

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arguments
-from ._arguments import Seed
-from ._native import core
-from ._result import as_points
+from ._base import arguments
+from ._base.arguments import Seed
+from ._base.native import core
+from ._series.result import as_points
 
 __all__ = ["Signal", "random_signal"]
 
@@ -54,11 +54,11 @@ class Signal:
                 f"{self.frequencies.shape} and {self.coefficients.shape}"
             )
         self.dim: int = self.frequencies.shape[1]
-        self.bandwidth = _arguments.per_axis("bandwidth", bandwidth, self.dim, _arguments.count)
-        self.noise = _arguments.real("noise", noise)
+        self.bandwidth = arguments.per_axis("bandwidth", bandwidth, self.dim, arguments.count)
+        self.noise = arguments.real("noise", noise)
         if not 0 <= self.noise < math.inf:
             raise ValueError(f"noise must be finite and not negative, got {noise}")
-        self._rng = _arguments.generator(rng)
+        self._rng = arguments.generator(rng)
 
     def __call__(self, x: ArrayLike) -> Any:
         """Return the values at points of shape ``(n, dim)`` or ``(dim,)``."""
@@ -152,13 +152,11 @@ def random_signal(
     Signal
         An oracle, with its true ``frequencies`` and ``coefficients``.
     """
-    widths = _arguments.per_axis(
-        "bandwidth", bandwidth, _arguments.dimension(dim), _arguments.count
-    )
+    widths = arguments.per_axis("bandwidth", bandwidth, arguments.dimension(dim), arguments.count)
     size = math.prod(widths.tolist())
-    if _arguments.count("sparsity", sparsity, least=0) > size:
+    if arguments.count("sparsity", sparsity, least=0) > size:
         raise ValueError(f"sparsity must be at most the band's {size} frequencies, got {sparsity}")
-    generator = _arguments.generator(rng)
+    generator = arguments.generator(rng)
     if size < 2**63:
         strides = np.cumprod(widths) // widths
         digits = generator.choice(size, sparsity, replace=False)[:, None] // strides % widths

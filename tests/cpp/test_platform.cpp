@@ -39,7 +39,11 @@ TEST_CASE("The lowest limit of the control groups of either version counts") {
       std::filesystem::temp_directory_path() / text("msfft-cgroups-", std::random_device()());
   const auto limit = [&](const char* membership) {
     std::istringstream lines(membership);
-    return cgroup_limit(lines, root.string());
+    return cgroup_memory(lines, root.string());
+  };
+  const auto cores = [&](const char* membership) {
+    std::istringstream lines(membership);
+    return cgroup_cores(lines, root.string());
   };
   std::filesystem::create_directories(root / "memory/job/step");
   std::filesystem::create_directories(root / "user/session");
@@ -50,6 +54,18 @@ TEST_CASE("The lowest limit of the control groups of either version counts") {
   CHECK(limit("5:cpu:/other\n4:memory:/job/step\n") == 3000);
   CHECK(limit("0::/user/session\n") == 2000);
   CHECK(limit("0::/\n") == infinity);
+
+  std::filesystem::create_directories(root / "cpu/job/step");
+  std::ofstream(root / "cpu/job/cpu.cfs_quota_us") << 300000;
+  std::ofstream(root / "cpu/job/cpu.cfs_period_us") << 100000;
+  std::ofstream(root / "cpu/job/step/cpu.cfs_quota_us") << -1;
+  std::ofstream(root / "cpu/job/step/cpu.cfs_period_us") << 100000;
+  std::ofstream(root / "user/cpu.max") << "75000 50000";
+  std::ofstream(root / "user/session/cpu.max") << "max 100000";
+  CHECK(cores("6:cpuset:/other\n5:cpu,cpuacct:/job/step\n") == 3);
+  CHECK(cores("6:cpuset:/job\n5:cpu,cpuacct:/\n") == infinity);
+  CHECK(cores("0::/user/session\n") == 1.5);
+  CHECK(cores("0::/\n") == infinity);
   std::filesystem::remove_all(root);
 }
 

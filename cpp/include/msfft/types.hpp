@@ -252,7 +252,7 @@ struct Options : Goal {
   std::optional<PaperMethod> paper;  ///< Unset: the adaptive method.
   bool grid = false;                 ///< Sample integer points of [0, N) only.
   std::uint64_t seed = 0;            ///< The same seed gives the same result at any `threads`.
-  int threads = 0;                   ///< 0: one for each core.
+  int threads = 0;                   ///< 0: one for each core that the process may use.
   std::optional<double> max_memory;  ///< Bytes for samples; unset: half of what there is.
   /// The adaptive method first goes through these, and so repeats the requests of earlier calls
   /// with the same seed. An oracle that has stored its answers then loses none to a change of goal.

@@ -4,11 +4,13 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstdint>
 #include <fstream>
 #include <limits>
 #include <memory>
 #include <string>
+#include <thread>
 #include <utility>
 
 #ifdef _WIN32
@@ -17,6 +19,7 @@ struct _MEMORYSTATUSEX;
 extern "C" __declspec(dllimport) int __stdcall GlobalMemoryStatusEx(_MEMORYSTATUSEX*);
 #elif __has_include(<unistd.h>)
 #define MSFFT_POSIX
+#include <sched.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -94,29 +97,70 @@ inline void prefetch_to_write(const void* /*address*/) {}
 inline std::uint64_t unvectorised(std::uint64_t value) { return value; }
 #endif
 
-/// The lowest memory limit of the control groups, of either version, that `membership` lists and
-/// of those above them. `root` is where they are mounted.
-inline double cgroup_limit(std::istream& membership, const std::string& root) {
+/// The lowest of `limit(directory)` over the control groups that `membership` lists for a
+/// controller, and those above them. `root` is where they are mounted, in either version.
+template <class Limit>
+double lowest_in_cgroups(std::istream& membership, const std::string& root,
+                         const std::string& controller, Limit limit) {
   double lowest = std::numeric_limits<double>::infinity();
-  const auto climb = [&](const std::string& mount, std::string group, const char* file) {
-    for (;; group.erase(group.rfind('/'))) {
-      double limit = 0;
-      if (std::ifstream(std::string(mount).append(group).append(file)) >> limit)
-        lowest = std::min(lowest, limit);
-      if (group.find('/') == std::string::npos) return;
-    }
-  };
-  std::string unified;
-  std::string memory;
   for (std::string line; std::getline(membership, line);) {
     const std::size_t path = line.find(":/");
     if (path == std::string::npos) continue;
-    if (line.rfind("0::", 0) == 0) unified = line.substr(path + 1);
-    if (line.find("memory") < path) memory = line.substr(path + 1);
+    // A line is "id:controllers:/path", and version 2 lists no controllers.
+    const std::size_t first = line.find(':') + 1;
+    const std::string listed = first < path ? line.substr(first, path - first) : "";
+    std::string mount = root;
+    if (!listed.empty()) {
+      if (("," + listed + ",").find("," + controller + ",") == std::string::npos) continue;
+      mount.append("/").append(controller);
+    }
+    for (std::string group = line.substr(path + 1);; group.erase(group.rfind('/'))) {
+      lowest = std::min(lowest, limit(mount + group));
+      if (group.empty()) break;
+    }
   }
-  climb(root, unified, "/memory.max");
-  climb(root + "/memory", memory, "/memory.limit_in_bytes");
   return lowest;
+}
+
+/// A number in a control group's file. Infinite where the file is missing or sets no limit.
+inline double cgroup_number(const std::string& path, int column = 0) {
+  std::ifstream file(path);
+  double number = 0;
+  for (int k = 0; k <= column; ++k) file >> number;
+  return file && number >= 0 ? number : std::numeric_limits<double>::infinity();
+}
+
+/// In bytes.
+inline double cgroup_memory(std::istream& membership, const std::string& root) {
+  return lowest_in_cgroups(membership, root, "memory", [](const std::string& group) {
+    return std::min(cgroup_number(group + "/memory.max"),
+                    cgroup_number(group + "/memory.limit_in_bytes"));
+  });
+}
+
+/// The CPU quota, in cores.
+inline double cgroup_cores(std::istream& membership, const std::string& root) {
+  return lowest_in_cgroups(membership, root, "cpu", [](const std::string& group) {
+    if (const double quota = cgroup_number(group + "/cpu.max"); std::isfinite(quota))
+      return quota / cgroup_number(group + "/cpu.max", 1);
+    const double quota = cgroup_number(group + "/cpu.cfs_quota_us");
+    return std::isfinite(quota) ? quota / cgroup_number(group + "/cpu.cfs_period_us") : quota;
+  });
+}
+
+/// The cores that this process may keep busy: those of its affinity mask, within its CPU quota.
+inline std::size_t usable_cores() {
+  double cores = 0;
+#if defined(__linux__) && defined(CPU_COUNT)
+  if (cpu_set_t allowed; sched_getaffinity(0, sizeof allowed, &allowed) == 0)
+    cores = CPU_COUNT(&allowed);
+#endif
+  if (cores == 0) cores = std::thread::hardware_concurrency();
+  static const double quota = [] {
+    std::ifstream membership("/proc/self/cgroup");
+    return std::ceil(cgroup_cores(membership, "/sys/fs/cgroup"));
+  }();
+  return static_cast<std::size_t>(std::max(1.0, std::min(cores, quota)));
 }
 
 /// The bytes that this process may have: the machine's, or what its control group or `ulimit`
@@ -131,7 +175,7 @@ inline double physical_memory() {
   static const double fixed = [] {
     std::ifstream membership("/proc/self/cgroup");
     return std::min(static_cast<double>(sysconf(_SC_PHYS_PAGES)) * page,
-                    cgroup_limit(membership, "/sys/fs/cgroup"));
+                    cgroup_memory(membership, "/sys/fs/cgroup"));
   }();
   double bytes = fixed;
   // Each limit, and the column of statm that counts against it.

@@ -15,6 +15,8 @@
 #include <utility>
 #include <vector>
 
+#include "msfft/core/platform.hpp"
+
 namespace msfft::detail {
 
 class ThreadPool {
@@ -23,8 +25,7 @@ class ThreadPool {
 
   ThreadPool(int threads, std::function<void()> poll)
       : size_(std::clamp<std::size_t>(
-            threads > 0 ? static_cast<std::size_t>(threads) : std::thread::hardware_concurrency(),
-            1, max_threads)),
+            threads > 0 ? static_cast<std::size_t>(threads) : usable_cores(), 1, max_threads)),
         poll_(std::move(poll)) {}
   ThreadPool(const ThreadPool&) = delete;
   ThreadPool& operator=(const ThreadPool&) = delete;

@@ -1,0 +1,1 @@
+"""Reads arrays, tables and times, in whichever container a user holds them."""

@@ -1,0 +1,37 @@
+"""Opens any file that msfft has saved."""
+
+from __future__ import annotations
+
+from ._base import archive
+from ._base.archive import File
+from ._series import files
+from ._series.result import Result
+from ._series.results import Results
+from ._tones import Tones
+from ._tones import files as tone_files
+
+
+def load(path: File) -> Result | Results | Tones:
+    """Read what `save` wrote. Nothing in the file is unpickled or run.
+
+    Parameters
+    ----------
+    path : str, os.PathLike or binary file
+        The file.
+
+    Returns
+    -------
+    Result, Results or Tones
+        As it was saved.
+
+    Raises
+    ------
+    ValueError
+        If the file is truncated, damaged, foreign, too large for memory or of a newer format.
+    """
+    with archive.opened(path) as npz:
+        if tone_files.holds_tones(npz):
+            return Tones(**tone_files.read(npz))
+        saved, several = files.read(npz)
+    results = Results(Result(**fields) for fields in saved)
+    return results if several else results[0]

@@ -1,0 +1,1 @@
+"""A result, and all that is read off it."""

@@ -1,0 +1,136 @@
+"""Results as .npz files. docs/formats.md describes them."""
+
+from __future__ import annotations
+
+import json
+import zipfile
+from collections.abc import Sequence
+from typing import Any, get_args
+
+import numpy as np
+
+from .._base import archive
+from .._base.status import Status
+
+_FORMAT = "msfft-result"
+_VERSION = 3
+# Earlier versions cannot hold these. A file without them is written in version 2.
+_BASES_SINCE_3 = {"levels", "column polynomial", "log column polynomial"}
+# Each member's dtype and shape: "s" is the number of modes, "d" the dimension, "p" that or zero,
+# "e" the same, "k" the highest degree, "m" the number of tests and "r" that of directions.
+_MEMBERS: dict[str, tuple[type, str]] = {
+    "frequencies": (np.int64, "sd"),
+    "coefficients": (np.complex128, "s"),
+    "stderr": (np.float64, "s"),
+    "bandwidth": (np.int64, "d"),
+    "period": (np.float64, "d"),
+    "nfev": (np.int64, ""),
+    "rounds": (np.int64, ""),
+    "status": (np.str_, ""),
+    "message": (np.str_, ""),
+    "residual": (np.float64, ""),
+    "noise": (np.float64, ""),
+    "detection_limit": (np.float64, ""),
+    "real": (np.bool_, ""),
+    "grid": (np.bool_, ""),
+    "dense": (np.bool_, ""),
+}
+_SINCE_2: dict[str, tuple[type, str]] = {
+    "nfailed": (np.int64, ""),
+    "r2": (np.float64, ""),
+    "names": (np.str_, "d"),
+    "basis": (np.str_, "d"),
+    "transforms": (np.float64, "p6"),
+    "recurrences": (np.float64, "pk2"),
+    "held_out": (np.complex128, "m2"),
+}
+_SINCE_3: dict[str, tuple[type, str]] = {
+    "levels": (np.str_, "d"),
+    "undetermined": (np.float64, ""),
+}
+_OPTIONAL: dict[str, tuple[type, str]] = {
+    "shapley_stderr": (np.float64, "e"),
+    "directions": (np.float64, "rd"),
+}
+_BASES = {"fourier", "legendre", *_BASES_SINCE_3} | {
+    f"{of}polynomial" for of in ("", "log ", "arctan ", "arctan log ")
+}
+
+
+def write(results: Sequence[Any], path: Any, *, several: bool) -> None:
+    """Write the results' fields."""
+    members: dict[str, Any] = {
+        "format": _FORMAT,
+        "version": 3 if any(_BASES_SINCE_3 & set(result.basis) for result in results) else 2,
+        "outputs": several * len(results),
+    }
+    for k, result in enumerate(results):
+        for name, (dtype, _) in (_MEMBERS | _SINCE_2 | _SINCE_3 | _OPTIONAL).items():
+            value = getattr(result, name)
+            if name == "levels":
+                value = [json.dumps(labels) for labels in value]
+            members[f"{k}/{name}" if several else name] = np.asarray(value, dtype)
+    archive.write(members, path)
+
+
+def read(npz: zipfile.ZipFile) -> tuple[list[dict[str, Any]], bool]:
+    """Return the fields of each saved result, and whether they are those of several outputs."""
+    version = archive.version_of(npz, _FORMAT, _VERSION)
+    if version == 1:
+        return [_fields(npz, "", _MEMBERS)], False
+    outputs = archive.member(npz, "outputs").tolist()
+    if not isinstance(outputs, int) or not 0 <= outputs <= len(npz.NameToInfo):
+        raise archive.Unusable("it is damaged: 'outputs' has an impossible value")
+    prefixes = [f"{k}/" for k in range(outputs)] or [""]
+    recent = version > 2 or f"{prefixes[0]}levels.npy" in npz.NameToInfo
+    members = _MEMBERS | _SINCE_2 | (_SINCE_3 if recent else {})
+    members |= {
+        n: kind for n, kind in _OPTIONAL.items() if f"{prefixes[0]}{n}.npy" in npz.NameToInfo
+    }
+    return [_fields(npz, prefix, members) for prefix in prefixes], outputs > 0
+
+
+def _are_labels(labels: Any, basis: str, top: int, bandwidth: int) -> bool:
+    return (
+        isinstance(labels, list)
+        and all(isinstance(label, str | int | float) for label in labels)
+        and len(set(labels)) == len(labels)
+        and (top < len(labels) <= bandwidth if basis == "levels" else not labels)
+    )
+
+
+def _fields(
+    npz: zipfile.ZipFile, prefix: str, members: dict[str, tuple[type, str]]
+) -> dict[str, Any]:
+    fields, lengths = archive.arrays(npz, prefix, members)
+    basis, w = fields.get("basis", ("fourier",) * lengths["d"]), fields["frequencies"]
+    polynomial = np.array(basis) != "fourier"
+    degrees = w[:, polynomial]
+    sound = {
+        "status": fields["status"] in get_args(Status),
+        "bandwidth": lengths["d"] > 0 and (fields["bandwidth"] > 0).all(),
+        "period": (fields["period"] > 0).all(),
+        "shapley_stderr": lengths.get("e", 0) in (0, lengths["d"]),
+        "directions": np.isfinite(fields.get("directions", 0)).all(),
+        "coefficients": np.isfinite(fields["coefficients"]).all(),
+        "basis": set(basis) <= _BASES and lengths.get("p", 0) == polynomial.any() * lengths["d"],
+        "frequencies": ((abs(w) <= fields["bandwidth"] // 2) | polynomial).all()
+        and ((degrees >= 0) & (degrees <= lengths.get("k", 0))).all(),
+    }
+    if "levels" in fields:
+        levels = [json.loads(labels) for labels in fields["levels"]]
+        sound["levels"] = all(
+            map(_are_labels, levels, basis, w.max(axis=0, initial=0), fields["bandwidth"])
+        )
+        sound["undetermined"] = 0 <= fields["undetermined"] <= 1
+        fields["levels"] = tuple(map(tuple, levels)) if sound["levels"] else ()
+    if polynomial.any():
+        maps, steps = fields["transforms"], fields["recurrences"]
+        sound["transforms"] = (
+            (maps[:, 0] < maps[:, 1]).all()
+            and np.isfinite(maps[:, 2:]).all()
+            and maps[:, [3, 5]].all()
+        )
+        sound["recurrences"] = np.isfinite(steps).all() and (steps[..., 1] > 0).all()
+    archive.check(sound)
+    return fields

@@ -1,0 +1,108 @@
+"""What a recovery or a fit of several outputs returns."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._base.archive import File
+from .._base.arguments import flag
+from .._base.status import RecoveryWarning
+from .._inputs.settings import Settings
+from . import files
+from .result import Result, result_of
+from .sobol import Groups, SobolIndices, stacked_indices
+
+
+class Results(Sequence[Result]):
+    """A `Result` for each output, from the same samples. Call it to evaluate them all."""
+
+    def __init__(self, results: Iterable[Result]) -> None:
+        self._results = tuple(results)
+        if not self._results:
+            raise ValueError("results must hold at least one Result, got none")
+
+    @property
+    def success(self) -> bool:
+        """Whether every output is a success."""
+        return all(result.success for result in self)
+
+    @property
+    def nfev(self) -> int:
+        """The points at which f was evaluated, each once for all outputs."""
+        return max(result.nfev for result in self)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    @overload
+    def __getitem__(self, index: int) -> Result: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> Results: ...
+
+    def __getitem__(self, index: int | slice) -> Result | Results:
+        return Results(self._results[index]) if isinstance(index, slice) else self._results[index]
+
+    def __repr__(self) -> str:
+        successes = sum(result.success for result in self)
+        return f"<msfft.Results: {successes} of {len(self)} outputs succeeded, nfev={self.nfev}>"
+
+    def __call__(self, x: ArrayLike, *, threads: int | None = None) -> NDArray[Any]:
+        """Return the outputs at points of shape ``(..., dim)``, in the shape ``(..., k)``."""
+        return np.stack(self._sums(x, threads, gradient=False), axis=-1)
+
+    def gradient(self, x: ArrayLike, *, threads: int | None = None) -> NDArray[Any]:
+        """Return the Jacobian at points of shape ``(..., dim)``, in the shape ``(..., k, dim)``."""
+        return np.stack(self._sums(x, threads, gradient=True), axis=-2)
+
+    def sobol(self, groups: Groups | None = None) -> SobolIndices:
+        """Return the Sobol indices of all outputs. Each array has a first axis for the outputs."""
+        return stacked_indices([result.sobol(groups) for result in self])
+
+    @overload
+    def shapley(self, return_stderr: Literal[False] = False) -> NDArray[Any]: ...
+
+    @overload
+    def shapley(self, return_stderr: Literal[True]) -> tuple[NDArray[Any], NDArray[Any]]: ...
+
+    def shapley(self, return_stderr: bool = False) -> Any:
+        """Return the Shapley values of all outputs, in the shape ``(k, dim)``, as `Result` does."""
+        if not flag("return_stderr", return_stderr):
+            return np.array([result.shapley() for result in self])
+        return tuple(map(np.array, zip(*(result.shapley(True) for result in self), strict=True)))
+
+    def save(self, path: File) -> None:
+        """Write all results to one .npz that `msfft.load` reads."""
+        files.write(self._results, path, several=True)
+
+    def _sums(self, x: ArrayLike, threads: int | None, *, gradient: bool) -> list[Any]:
+        points: dict[Any, NDArray[Any]] = {}  # outputs may differ in how they encode levels
+        for result in self:
+            if result.levels not in points:
+                points[result.levels] = result._points(x)
+        return [result._sum(points[result.levels], threads, gradient=gradient) for result in self]
+
+
+def results_of(outputs: list[dict[str, Any]], settings: Settings) -> Result | Results:
+    """Return what the engine found: `Results` if the call has outputs, and else one `Result`."""
+    results = [result_of(fields, settings) for fields in outputs]
+    return results[0] if settings.outputs is None else Results(results)
+
+
+def warn_unless_successful(found: Result | Results) -> None:
+    """Warn at the line that made the public call."""
+    results = found if isinstance(found, Results) else [found]
+    if failed := [k for k, result in enumerate(results) if not result.success]:
+        first = results[failed[0]]
+        text = f"{first.status}: {first.message}"
+        if isinstance(found, Results):
+            text = f"output {failed[0]} (of {len(failed)} without success): {text}"
+        warnings.warn(text, RecoveryWarning, stacklevel=3)
+    elif any(result.status == "truncated" and not len(result) for result in results):
+        text = "sparsity=1 leaves no mode, since a real tone is a conjugate pair; pass 2"
+        warnings.warn(text, RecoveryWarning, stacklevel=3)
