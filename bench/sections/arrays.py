@@ -14,7 +14,7 @@ import scipy.fft
 
 import msfft
 from memory import isolated, status
-from problems import sparse_array
+from problems.planted import sparse_array
 from report import table
 from timing import seconds
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 import msfft
-from budgeted import Case, Function, kernels, landscape, masked, sobol_g, spline
+from problems.budgeted import Case, Function, kernels, landscape, masked, sobol_g, spline
 from report import table
 
 SEEDS = range(1000, 1005)

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 
 import msfft
-from budgeted import qaoa
-from functions import FAMILIES, many_variables, true_error
+from problems.budgeted import qaoa
+from problems.functions import FAMILIES, many_variables, true_error
 from report import table
 
 SEEDS = range(1000, 1010)

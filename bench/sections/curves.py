@@ -10,11 +10,11 @@ import numpy as np
 import scipy.stats
 
 import msfft
-from budgeted import masked
+from problems.budgeted import masked
+from problems.simulators import standard
 from report import figure, picture
 from sections.budgets import on_pairs
 from sections.simulators import gaussian_process, sparse_chaos
-from simulators import standard
 
 SEEDS = range(1000, 1003)
 

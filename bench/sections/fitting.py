@@ -8,9 +8,9 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import msfft
-from budgeted import Case, spline
-from functions import poisson_product
 from memory import isolated, status
+from problems.budgeted import Case, spline
+from problems.functions import poisson_product
 from report import table
 from timing import seconds
 

@@ -13,7 +13,7 @@ import scipy.linalg
 import scipy.sparse.linalg
 
 import msfft
-from recordings import KINDS, audit, damped, mixed_recording
+from problems.recordings import KINDS, audit, damped, mixed_recording
 from report import table
 
 RECORDS, FIRST_SEED = 2000, 200_000

@@ -3,7 +3,7 @@
 import numpy as np
 
 from msfft.testing import random_signal
-from problems import as_dict, same_support
+from problems.planted import as_dict, same_support
 from report import figure, picture, table
 from timing import CompactTape, time_outside
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-import kills
 import msfft
+from problems import kills
 from report import table
 from timing import seconds
 

@@ -14,7 +14,7 @@ import scipy.fft
 
 import msfft
 from memory import isolated, status
-from recordings import recording
+from problems.recordings import recording
 from report import table
 from timing import seconds
 

@@ -15,7 +15,7 @@ import scipy.fft
 import msfft
 from memory import peak
 from msfft.testing import Signal, random_signal
-from problems import as_dict, conjugate_pairs
+from problems.planted import as_dict, conjugate_pairs
 from report import figure, picture, table
 from sections.samples import information_limit
 

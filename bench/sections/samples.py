@@ -6,7 +6,7 @@ import numpy as np
 
 import msfft
 from msfft.testing import Signal, random_signal
-from problems import (
+from problems.planted import (
     SHAPES,
     as_dict,
     conjugate_pairs,

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.stats import gmean
 
 import msfft
-from games import all_masks, by_enumeration
+from problems.games import all_masks, by_enumeration
 from report import table
 
 SEEDS = range(1000, 1003)

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.stats
 
 import msfft
+from problems.simulators import Function, Simulator, standard
 from report import table
-from simulators import Function, Simulator, standard
 
 SEEDS = range(1000, 1005)
 # The rivals take up to a minute a run.

@@ -8,10 +8,7 @@ from types import ModuleType
 
 import numpy as np
 
-import designs
-import irregular
-import problems
-import smooth
+from problems import designs, irregular, planted, smooth
 from report import table
 
 # The problems of each kind at each cost. Regression takes far longer than lattice rounds.
@@ -41,7 +38,7 @@ def outcomes(
 def planted_rows(counts: dict[str, Counter[str]], cost: str) -> list[list[object]]:
     rows = []
     for fits in (True, False):
-        kinds = [kind for kind in counts if problems.make(kind, 0).fits == fits]
+        kinds = [kind for kind in counts if planted.make(kind, 0).fits == fits]
         total = sum((counts[kind] for kind in kinds), Counter())
         misses = {k: counts[k].total() - counts[k]["exact"] - counts[k]["refused"] for k in kinds}
         rows.append(
@@ -87,7 +84,7 @@ def run(share: float, first_seed: int) -> str:
     planted, others = [], []
     with ProcessPoolExecutor() as pool:
         for cost, count in PLANTED.items():
-            found = outcomes(problems, seeds(count, cost), pool, cost=cost)
+            found = outcomes(planted, seeds(count, cost), pool, cost=cost)
             planted += planted_rows(found, f"{cost:g}")
         for cost, count in IRREGULAR.items():
             found = outcomes(irregular, seeds(count, cost), pool, cost=cost)

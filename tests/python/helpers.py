@@ -9,7 +9,7 @@ import pytest
 
 import msfft
 from msfft.testing import random_signal
-from problems import direct_sum
+from problems.planted import direct_sum
 
 ROOT = Path(__file__).parents[2]
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -33,6 +33,16 @@ class Counted:
 
 def cubic(x):
     return 2 + x[:, 0] ** 3 - x[:, 0] * x[:, 1]
+
+
+def product(x):
+    return x[:, 0] * (1 + x[:, 1])
+
+
+def product_indices(mean, variance):
+    """Return the first order of u g, where u is uniform on (0, 1) and g has these moments."""
+    parts = np.array([mean**2 / 12, variance / 4, variance / 12])
+    return parts[:2] / parts.sum()
 
 
 def never(x):
@@ -60,6 +70,17 @@ def fail(*arguments, **options):
         result = msfft.recover(*arguments, **options)
     assert not result.success
     return result
+
+
+def successes(results, *, spare):
+    """Return the results that are a success. Chance may cost a `spare` few of them.
+
+    Under noise a run stalls now and then, and which one does rests on the last bit of its path.
+    """
+    results = list(results)
+    kept = [result for result in results if result.success]
+    assert len(kept) >= len(results) - spare
+    return kept
 
 
 def assert_identical(a, b):

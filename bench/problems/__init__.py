@@ -1,0 +1,1 @@
+"""Problems with a known truth, which the benchmarks and the tests share."""

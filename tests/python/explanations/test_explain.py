@@ -1,0 +1,136 @@
+"""Shapley values and Moebius coefficients, against their definitions."""
+
+import itertools
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import msfft
+from helpers import Counted, assert_identical, never, scrambled
+from problems.games import by_enumeration, products, rules
+
+
+def saturating(players, seed=0):
+    slopes = np.random.default_rng(seed).normal(size=(players, 3))
+    return lambda masks: np.tanh((masks - 0.5) @ slopes).sum(axis=1)
+
+
+def gap(f, players):
+    return np.diff(f(np.array([[0] * players, [1] * players])), axis=0)[0]
+
+
+@pytest.mark.parametrize("players", [1, 2, 3, 8])
+@pytest.mark.parametrize("scale", [1, 1 + 2j])
+def test_all_masks_give_the_exact_values(players, scale):
+    f = Counted(lambda masks: scale * scrambled(masks))
+    result = msfft.explain(f, players, max_samples=10**6)
+    assert result.nfev == f.count == 2**players
+    values, errors = result.shapley(return_stderr=True)
+    np.testing.assert_allclose(values, by_enumeration(f, players), atol=1e-14)
+    assert not errors.any()
+
+
+@pytest.mark.parametrize(("players", "budget"), [(5, 31), (6, 20), (12, 24), (12, 121), (40, 200)])
+def test_the_values_add_up_under_any_budget(players, budget, tmp_path):
+    f = Counted(saturating(players))
+    result = msfft.explain(f, players, max_samples=budget, rng=0)
+    masks = np.concatenate(f.batches)
+    assert (result.status, masks.dtype) == ("fitted", np.int64)
+    assert result.nfev == len(np.unique(masks, axis=0)) == len(masks) == budget
+    assert result.shapley().sum() == pytest.approx(gap(f, players), abs=1e-12)
+    assert result(masks[:2]) == pytest.approx(f(masks[:2]), abs=1e-12)
+    assert len(np.unique(result.frequencies, axis=0)) == len(result)
+    result.save(tmp_path / "r.npz")
+    assert_identical(msfft.load(tmp_path / "r.npz"), result)
+
+
+def test_the_errors_cover_the_truth():
+    scores = []
+    for seed, (players, game) in enumerate(itertools.product(range(12, 32, 3), (products, rules))):
+        f, exact = game(players, seed)
+        values, errors = msfft.explain(f, players, max_samples=6 * players, rng=seed).shapley(True)
+        scores.extend(abs(values - exact) / errors)
+    assert 0.9 <= np.mean(np.array(scores) < 2) <= 0.99
+
+
+def test_a_thousand_players():
+    def f(masks):
+        return 3 * masks[:, 7] + 2 * masks[:, 7] * masks[:, 900] - masks[:, 400]
+
+    result = msfft.explain(f, 1000, max_samples=2000, rng=0)
+    assert result.moebius() == pytest.approx({(): 0, (7,): 3, (400,): -1, (7, 900): 2}, abs=1e-9)
+
+
+@pytest.mark.parametrize("max_order", [None, 0, 2])
+def test_moebius_coefficients_are_the_alternating_sums(max_order):
+    def coefficient(members):
+        parts = (p for k in range(len(members) + 1) for p in itertools.combinations(members, k))
+        return sum(
+            (-1) ** (len(members) - len(part)) * scrambled(np.isin([range(5)], part) * 1)[0]
+            for part in parts
+        )
+
+    orders = range(6 if max_order is None else max_order + 1)
+    sets = [members for k in orders for members in itertools.combinations(range(5), k)]
+    found = msfft.explain(scrambled, 5).moebius(max_order)
+    assert list(found) == sets
+    assert list(found.values()) == pytest.approx(list(map(coefficient, sets)))
+
+
+def test_a_parity_of_many_players_has_too_many_moebius_coefficients():
+    result = msfft.recover(lambda masks: masks.sum(axis=1) % 2, 40, 2, grid=True, rng=0)
+    assert len(result.moebius(2)) == 1 + 40 + math.comb(40, 2)
+    with pytest.raises(MemoryError, match="pass a lower max_order"):
+        result.moebius()
+
+
+def test_outputs_workers_and_single_masks():
+    def both(masks):
+        return np.c_[scrambled(masks) + masks[:, 0], masks[:, :4].prod(axis=1)]
+
+    options = {"max_samples": 80, "outputs": 2, "rng": 0}
+    results = msfft.explain(both, 9, **options)
+    assert results.shapley().sum(axis=1) == pytest.approx(gap(both, 9))
+    with ThreadPoolExecutor(2) as pool:
+        again = msfft.explain(
+            lambda m: both(m[None])[0], 9, vectorized=False, workers=pool, **options
+        )
+    np.testing.assert_equal(again.shapley(True), results.shapley(True))
+
+
+def test_a_checkpoint_is_continued_and_no_mask_is_paid_twice(tmp_path):
+    f, options = Counted(saturating(10)), {"checkpoint": tmp_path / "run.db", "recheck": 0}
+    msfft.explain(f, 10, max_samples=51, rng=0, **options)
+    resumed = msfft.explain(f, 10, max_samples=100, **options)
+    assert_identical(resumed, msfft.explain(f.f, 10, max_samples=100, rng=0))
+    assert msfft.explain(f, 10, max_samples=30, **options).nfev == f.count == 100
+    with pytest.raises(ValueError, match="f has changed"):
+        msfft.explain(saturating(10, 1), 10, checkpoint=options["checkpoint"])
+
+
+def test_failed_masks_are_left_out_unless_they_are_the_ends():
+    def flaky(masks):
+        return np.where(masks.sum(axis=1) == 3, np.nan, masks @ np.arange(8))
+
+    result = msfft.explain(flaky, 8, nan_policy="omit", rng=0)
+    assert result.shapley() == pytest.approx(np.arange(8), abs=1e-9)
+    with pytest.raises(ValueError, match="finite at the empty mask"):
+        msfft.explain(lambda m: np.where(m.any(axis=1), 1, np.nan), 8, nan_policy="omit")
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("players", "budget", "words"),
+    [
+        (30, 59, "at least 60 for 30 players, got 59"),
+        (3, 7, "at least 8 for 3 players"),
+        (0, None, "players must be at least 1"),
+        ([], None, "players must name one"),
+        ("abc", None, "players must be their number, or a list of names"),
+    ],
+)
+def test_bad_arguments(players, budget, words):
+    with pytest.raises((TypeError, ValueError), match=words):
+        msfft.explain(never, players, max_samples=budget)
