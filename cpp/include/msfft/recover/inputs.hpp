@@ -116,8 +116,8 @@ class InputsPolicy {
   [[nodiscard]] std::optional<Ending> stall() const {
     if (options_.max_samples || !approximates(options_)) return std::nullopt;
     const FitSummary& last = run_.last();
-    const double allowed = allowed_power(options_, last.power, last.variance);
-    if (last.open > allowed) return messages::fails_in_a_region(options_);
+    const double allowed = allowed_power(options_, last.power(), last.variance());
+    if (last.undetermined_error() > allowed) return messages::fails_in_a_region(options_);
     const std::optional<double> slope = run_.slope();
     if (slope && spent() >= tuning::patience_with_inputs &&
         last.overall(last.held_out.power()) / allowed >

@@ -16,7 +16,7 @@ MSFFT_COLD inline std::vector<Result> fit_given(const Samples& samples, const Op
   const auto observe = [&](TestedFit& fit) {
     if (!options.callback || samples.outputs > 1) return;
     fit.observer = [&](size_t modes, double residual) {
-      const auto partial = [&] { return fit.result(messages::unfinished()); };
+      const auto partial = [&] { return result_of(fit, messages::unfinished()); };
       return options.callback(
           {nfev, modes, residual, partial, [&] { return std::vector{partial()}; }});
     };
@@ -28,7 +28,7 @@ MSFFT_COLD inline std::vector<Result> fit_given(const Samples& samples, const Op
                              [&] { return results; }});
   };
   const auto ending_of = [&](TestedFit& fit) {
-    return fit.stopped() ? messages::stopped() : ending_of_given(fit.summary(), options);
+    return fit.stopped() ? messages::stopped() : fit_rule::ending_of_given(fit.summary(), options);
   };
   ScatteredRun(options, pool)
       .fit_all(samples, tuning::given_effort, ending_of, results, observe, advanced);

@@ -19,6 +19,7 @@
 
 #include "msfft/regression/draw.hpp"
 #include "msfft/regression/outputs.hpp"
+#include "msfft/regression/report.hpp"
 #include "msfft/regression/stopping_rule.hpp"
 #include "msfft/regression/whole_domain.hpp"
 
@@ -34,11 +35,12 @@ class ScatteredRun {
 
   /// What the last test showed, of the output that is furthest from a success.
   [[nodiscard]] const FitSummary& last() const { return last_; }
-  [[nodiscard]] Result draft() const { return fit_->result(messages::unfinished()); }
+  [[nodiscard]] Result draft() const { return result_of(*fit_, messages::unfinished()); }
 
+  /// The output that failed the last test.
   [[nodiscard]] size_t laggard() const { return laggard_; }
 
-  /// This output will end so, and the run goes on for the others. Returns whether there are any.
+  /// Fixes this output's ending, and goes on for the others. Returns whether any are left.
   bool give_up(size_t output, size_t outputs, const Ending& ending) {
     given_up_.try_emplace(output, ending);
     if (given_up_.size() == outputs) return false;
@@ -46,24 +48,18 @@ class ScatteredRun {
     return true;
   }
 
-  /// That output's fit to all samples of the last test.
+  /// The laggard's fit to all samples of the last test.
   std::vector<FittedMode> series() {
     fit_->complete();
-    return fit_->series();
+    return FitReport(*fit_).series();
   }
 
   /// The results, if all outputs succeed. The one that failed last time is tried first.
   MSFFT_COLD std::optional<std::vector<Result>> test(const Samples& samples, const Effort& effort) {
-    // On a grid, an exact fit must first be tested where it is highest and lowest: see draw().
-    const bool unproven = domain_.band.grid() && !last_.exact;
+    const FitSummary before = last_;
     const auto succeeds = [&](TestedFit& fit) -> std::optional<Result> {
       if (given_up_.count(fit.output()) > 0) return Result{};  // it is fitted once, at the end
-      fit.validate();
-      if (!success_of(fit.summary(), options_, domain_, false) || (unproven && fit.summary().exact))
-        return std::nullopt;
-      fit.complete();
-      const std::optional<Ending> ending = success_of(fit.summary(), options_, domain_, false);
-      return ending ? std::optional(fit.result(*ending)) : std::nullopt;
+      return result_if_success(fit, before);
     };
     fit_.reset();
     noisy_ = noisy_ || (domain_.has_inputs() && is_noisy(samples));
@@ -90,7 +86,7 @@ class ScatteredRun {
       TestedFit fit(whole, output, pool_);
       fit.validate();
       fit.complete();
-      results[output] = fit.result(ending);
+      results[output] = result_of(fit, ending);
     }
     return with_failures(std::move(results), samples);
   }
@@ -100,7 +96,7 @@ class ScatteredRun {
     std::vector<Result> results(problem_->samples.outputs, draft());
     const auto unfinished = [](TestedFit& fit) {
       fit.validate();
-      return fit.result(messages::unfinished());
+      return result_of(fit, messages::unfinished());
     };
     ThreadPool pool(options_.threads, options_.poll);
     if (results.size() > 1) fit_each(*problem_, pool, unfinished, results);
@@ -113,25 +109,26 @@ class ScatteredRun {
     const auto ending_of = [&](TestedFit& fit) {
       if (const auto own = given_up_.find(fit.output()); own != given_up_.end()) return own->second;
       if (ending.status != Status::budget) return ending;
-      return success_of(fit.summary(), options_, domain_, true).value_or(ending);
+      return fit_rule::success_of_drawn(fit.summary(), options_, domain_, true).value_or(ending);
     };
     std::vector<Result> results(samples.outputs);
     fit_all(samples, tuning::effort_for(options_), ending_of, results);
     return with_failures(std::move(results), samples);
   }
 
-  /// The results, if the samples hold every cell of a finite domain and show no noise. Unless they
-  /// are the `last`, they must have enough repeats to show that.
+  /// The results, if the samples give f at every cell of a finite domain. `spent`: no more follow.
   MSFFT_COLD std::optional<std::vector<Result>> conclude_if_whole(const Samples& samples,
-                                                                  bool last) {
+                                                                  bool spent) {
     const double cells = domain_.cells();
-    if (as_real(samples.count) < cells + (last ? 0 : standard::pairs) ||
-        as_real(distinct_points(samples, domain_.band.dim()).size()) < cells || is_noisy(samples))
-      return std::nullopt;
+    if (as_real(samples.count) < cells) return std::nullopt;
+    const CellSummary seen{cells, as_real(samples.count),
+                           as_real(distinct_points(samples, domain_.band.dim()).size()),
+                           is_noisy(samples)};
+    if (!fit_rule::is_known_everywhere(seen, spent)) return std::nullopt;
     std::vector<Result> results(samples.outputs);
     std::optional<std::vector<Result>> fits;
     for (size_t k = 0; k < results.size(); ++k) {
-      std::optional<Result> whole = transform_whole(samples, k, domain_, options_);
+      std::optional<Result> whole = transform_whole(samples, k, seen, domain_, options_);
       if (!whole && !fits) fits = conclude(samples, messages::no_more_cells(cells));
       if (whole) results[k] = std::move(*whole);
       if (!whole && fits) results[k] = std::move((*fits)[k]);
@@ -151,21 +148,21 @@ class ScatteredRun {
       if (prepare) prepare(fit);
       fit.validate();
       fit.complete();
-      return fit.result(ending_of(fit));
+      return result_of(fit, ending_of(fit));
     };
     fit_each(problem(samples, effort, std::nullopt), pool_, best, results, advanced);
   }
 
   /// The bound on the last fit's error, over what tol or r2 allows. Infinite without those.
   [[nodiscard]] double shortfall() const {
-    const double allowed = allowed_power(options_, last_.power, last_.variance);
+    const double allowed = allowed_power(options_, last_.power(), last_.variance());
     return allowed > 0 && last_.held_out.count() > 0 ? last_.bound() / allowed : infinity;
   }
 
   /// The s for which the squared error has fallen as n^-s, since n was under half as large.
   [[nodiscard]] std::optional<double> slope() const {
     const auto before = std::find_if(trend_.rbegin(), trend_.rend(), [&](const auto& test) {
-      return test.first <= trend_.back().first / 2.2;
+      return test.first <= trend_.back().first / tuning::span_of_a_slope;
     });
     if (before == trend_.rend() || trend_.back().second == 0) return std::nullopt;
     return std::log(before->second / trend_.back().second) /
@@ -177,17 +174,18 @@ class ScatteredRun {
     double batch = spent;
     // The error of a smooth function falls fast, so steps toward a goal are short.
     if (has_goal(options_))
-      batch *=
-          std::clamp(std::pow(shortfall(), 0.25) - 1, tuning::least_growth, tuning::most_growth);
+      batch *= std::clamp(std::pow(shortfall(), 1 / tuning::hoped_slope) - 1, tuning::least_growth,
+                          tuning::most_growth);
     batch = std::max(batch, tuning::least_batch);
     // A fit that is exact at its tests too lacks nothing but more evidence.
     if (last_.exact && last_.is_rounding(last_.held_out.ceiling())) {
       const double points =
           standard::points_if_exact(last_.varying, domain_.band.has_many_subgroups());
       batch = std::max({tuning::least_confirmation, points - last_.points,
-                        1.1 * exact_tests(last_, domain_.band) - last_.held_out.count()});
+                        tuning::spare_tests * fit_rule::tests_if_exact(last_, domain_.band) -
+                            last_.held_out.count()});
     }
-    return std::floor(batch > 0.8 * room ? room : batch);
+    return std::floor(batch > tuning::last_batch_share * room ? room : batch);
   }
 
   /// That many points, in the units that f takes. A grid may have fewer left.
@@ -202,7 +200,7 @@ class ScatteredRun {
     return draw_new_cells(
         domain_, distinct_points(samples, domain_.band.dim()), count,
         last_.exact && fit_
-            ? extremes_of(draft(), domain_, 16 * std::max(count, 64.0), random, pool_)
+            ? extremes_of(draft(), domain_, tuning::candidates_for_extremes(count), random, pool_)
             : std::vector<double>(),
         random);
   }
@@ -212,6 +210,21 @@ class ScatteredRun {
                                 std::optional<size_t> tests) const {
     return {options_, domain_, samples, tuning::fit_settings(samples, domain_.has_inputs(), effort),
             tests,    known};
+  }
+
+  /// The rule must pass the fit that was tested, and again once that has taken its tests in.
+  /// `before` is what the test before this one showed.
+  MSFFT_COLD std::optional<Result> result_if_success(TestedFit& fit,
+                                                     const FitSummary& before) const {
+    const auto success = [&] {
+      return fit_rule::success_of_drawn(fit.summary(), options_, domain_, false);
+    };
+    fit.validate();
+    if (!success() || fit_rule::awaits_its_extremes(fit.summary(), before, domain_.band))
+      return std::nullopt;
+    fit.complete();
+    const std::optional<Ending> ending = success();
+    return ending ? std::optional(result_of(fit, *ending)) : std::nullopt;
   }
 
   void turn_to(size_t output) {
@@ -234,12 +247,14 @@ class ScatteredRun {
   [[nodiscard]] size_t tests_for(const Samples& samples) const {
     const bool bounds_error = has_goal(options_) || noisy_;
     double least = bounds_error ? standard::held_out : standard::held_out_if_exact;
-    if (last_.exact) least = std::max(least, exact_tests(last_, domain_.band));
+    if (last_.exact) least = std::max(least, fit_rule::tests_if_exact(last_, domain_.band));
     // Without a goal or inputs, the first fit only has to show whether f suits regression.
-    const double most =
-        (domain_.has_inputs() || last_.explains ? 0.7 : 0.4) * as_real(samples.count);
-    return static_cast<size_t>(
-        std::min(std::max(1.1 * least, standard::held_out_share * as_real(samples.count)), most));
+    const double most = (domain_.has_inputs() || last_.explains ? tuning::most_tested
+                                                                : tuning::most_tested_on_trial) *
+                        as_real(samples.count);
+    return static_cast<size_t>(std::min(
+        std::max(tuning::spare_tests * least, standard::held_out_share * as_real(samples.count)),
+        most));
   }
 
   /// Adds the failed runs to the messages. They fill a region if a fit can predict them.
@@ -273,7 +288,7 @@ class ScatteredRun {
   Domain domain_;
   ThreadPool& pool_;
   bool noisy_ = false;  // with inputs, some output has had two values at one point
-  size_t laggard_ = 0;  // the output that failed the last test
+  size_t laggard_ = 0;
   std::map<size_t, Ending> given_up_;
   std::unique_ptr<Problem> problem_;
   std::unique_ptr<TestedFit> fit_;

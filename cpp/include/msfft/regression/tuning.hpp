@@ -40,6 +40,20 @@ inline constexpr double least_confirmation = 16;
 /// On the way to a goal, a batch adds between these shares to the samples.
 inline constexpr double least_growth = 0.2;
 inline constexpr double most_growth = 0.45;
+/// A batch is sized for a squared error that falls as this power of the samples. The real power is
+/// measured over this factor in their number.
+inline constexpr double hoped_slope = 4;
+inline constexpr double span_of_a_slope = 2.2;
+/// A batch that would take over this share of the samples left takes them all.
+inline constexpr double last_batch_share = 0.8;
+/// The random cells among which a batch looks for an exact fit's highest and lowest values.
+inline double candidates_for_extremes(double batch) { return 16 * std::max(batch, 64.0); }
+
+/// A run holds out this many times the tests that a success needs, but at most this share of its
+/// points. The last share holds while nothing shows that f suits regression.
+inline constexpr double spare_tests = 1.1;
+inline constexpr double most_tested = 0.7;
+inline constexpr double most_tested_on_trial = 0.4;
 
 /// The families of polynomials are chosen by quick fits to so many points at most, and axis by axis
 /// for so many axes. A later family must leave at most this share of the error.
@@ -78,6 +92,10 @@ inline constexpr size_t offers_for_a_term = 3;
 inline double far_behind(double tests) { return 2 * std::exp(4 / std::sqrt(tests)); }
 inline constexpr size_t least_to_judge = 12;
 inline constexpr double least_weight = 0.1;
+/// A model helps or harms a blend clearly by so many deviations. To displace a sparse fit that has
+/// no mode in doubt, a blend must also leave at most this share of its error.
+inline constexpr double clear_lead = 1;
+inline constexpr double gain_over_settled = 0.9;
 /// A fit to all points has gone astray if it expects this many times the error that was tested.
 inline constexpr double astray = 10;
 /// On given points, the error that a model may have beyond them counts for at most this many times
@@ -87,6 +105,13 @@ inline constexpr double most_excess = 3;
 /// A table with no more distinct rows than this is a list of cells.
 inline constexpr size_t few_cells = 12;
 
+/// A fit that takes its tests in may gain this share of its lead over the mean.
+inline constexpr double gain_for_a_lead = 0.25;
+/// A message gives both errors if that over the inputs' distribution is this many times that at the
+/// points, and R^2 is under this. It names the columns that leave over this share undetermined.
+inline constexpr double notable_ratio = 2;
+inline constexpr double notable_r2 = 0.999;
+inline constexpr double notable_share = 0.05;
 /// A result keeps so many of its held-out predictions.
 inline constexpr size_t points_to_show = 500;
 /// Several outputs are fitted in so many chains, each on one thread up to so many points.

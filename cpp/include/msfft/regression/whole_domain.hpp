@@ -9,6 +9,7 @@
 
 #include "msfft/core/ending.hpp"
 #include "msfft/regression/basis/families.hpp"
+#include "msfft/regression/stopping_rule.hpp"
 
 namespace msfft::detail {
 
@@ -74,8 +75,10 @@ inline std::vector<FittedMode> modes_of_table(const std::vector<Complex>& table,
   return modes;
 }
 
-/// The samples must hold every cell. Nothing if a run has failed, or the band is too narrow.
+/// For samples that the stopping rule has found to give f everywhere. Nothing if a run has failed,
+/// or the band is too narrow.
 MSFFT_COLD inline std::optional<Result> transform_whole(const Samples& samples, size_t output,
+                                                        const CellSummary& seen,
                                                         const Domain& domain, const Goal& goal) {
   const size_t dim = domain.band.dim();
   std::optional<std::vector<Axis>> axes = complete_axes(domain);
@@ -100,19 +103,14 @@ MSFFT_COLD inline std::optional<Result> transform_whole(const Samples& samples, 
   const Basis basis(domain.band, std::nullopt, real, *axes);
   const std::vector<FittedMode> all = modes_of_table(table, basis, domain, real, rounding);
   const std::vector<FittedMode> kept = largest(all, limit_of(goal.sparsity), real);
-  const bool repeated = as_real(samples.count) > domain.cells();
-  Result result = empty_result(
-      dim, samples.count,
-      {kept.size() < all.size() ? Status::truncated : Status::converged,
-       text("All ", static_cast<Int>(domain.cells()), " combinations of the levels were evaluated",
-            repeated ? "." : ", once each, so any noise in them is taken for f.",
-            kept.size() < all.size() ? " Raise sparsity to get all modes." : "")});
+  Result result =
+      empty_result(dim, samples.count, fit_rule::ending_of_whole(seen, kept.size() < all.size()));
   for (const FittedMode& mode : kept)
     append_mode(result, mode.frequency.data(), mode.coefficient, std::sqrt(mode.variance));
   result.axes = std::move(*axes);
   result.real = real;
   result.dense = true;
-  result.noise = goal.noise.value_or(repeated ? 0 : std::nan(""));
+  result.noise = goal.noise.value_or(seen.spare_samples() > 0 ? 0 : std::nan(""));
   result.residual = result.detection_limit = std::sqrt(distance(all, kept) + square(rounding));
   result.r2 = share_explained(result.residual, variance, rounding);
   return result;

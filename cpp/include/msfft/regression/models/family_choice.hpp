@@ -41,18 +41,18 @@ class SparseChoice {
 
   /// Tries one kind of family on all axes at once, then changes the axes that matter one by one.
   Picks choose() {
-    std::vector<size_t> open;
+    std::vector<size_t> choosable;
     for (size_t j = 0; j < families_.size(); ++j) {
-      if (families_[j].size() > 1) open.push_back(j);
+      if (families_[j].size() > 1) choosable.push_back(j);
     }
-    spare_the_outermost(open);
+    spare_the_outermost(choosable);
     attempt(best_);
     for (const auto kind : {is_plain, is_logarithmic, is_bounded})
       attempt(with_kind(best_, families_, kind));
-    std::stable_sort(open.begin(), open.end(),
+    std::stable_sort(choosable.begin(), choosable.end(),
                      [&](size_t a, size_t b) { return powers_[a] > powers_[b]; });
-    open.resize(std::min(open.size(), tuning::axes_for_a_choice));
-    for (const size_t j : open) {
+    choosable.resize(std::min(choosable.size(), tuning::axes_for_a_choice));
+    for (const size_t j : choosable) {
       for (size_t pick = 0; pick < families_[j].size() && powers_[j] > error_ / 4; ++pick) {
         Picks picks = best_;
         picks[j] = pick;

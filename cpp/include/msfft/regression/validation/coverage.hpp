@@ -1,5 +1,5 @@
-// What the points leave open of the inputs' distribution. Held-out error cannot show that, since
-// the tests lie where the other points do.
+// What the points leave undetermined of the inputs' distribution. Held-out error cannot show that,
+// since the tests lie where the other points do.
 //
 // Leave a point out, and take the posterior variance there. Then draw one of its coordinates afresh
 // from that input's distribution, and take it again. If the points are a fair sample, the two agree
@@ -46,7 +46,7 @@ class Coverage {
 
   /// For each axis, about the share of f's variance that the points cannot determine on account of
   /// it. It is zero unless that is beyond chance.
-  [[nodiscard]] MSFFT_COLD std::vector<double> open_shares(ThreadPool& pool) const {
+  [[nodiscard]] MSFFT_COLD std::vector<double> undetermined_shares(ThreadPool& pool) const {
     std::vector<double> shares(places_.size());
     if (count_ < 4) return shares;
     Matrix kernel = Matrix::Ones(count_, count_);
@@ -59,7 +59,7 @@ class Coverage {
       return shares;
     const Matrix root = cholesky.inverse_root(pool);
     pool.for_each(shares.size(), as_real(count_ * count_ * count_), [&](size_t begin, size_t end) {
-      for (size_t j = begin; j < end; ++j) shares[j] = open_share(j, kernel, root);
+      for (size_t j = begin; j < end; ++j) shares[j] = undetermined_share(j, kernel, root);
     });
     return shares;
   }
@@ -97,7 +97,8 @@ class Coverage {
     return spacings < standard::level_reach ? nearest : share;
   }
 
-  [[nodiscard]] double open_share(size_t j, const Matrix& kernel, const Matrix& root) const {
+  [[nodiscard]] double undetermined_share(size_t j, const Matrix& kernel,
+                                          const Matrix& root) const {
     Random random = Random::stream(0, j);
     const Matrix own = factor(j, places_[j]);
     const Index draws = 1 + 200 / count_;

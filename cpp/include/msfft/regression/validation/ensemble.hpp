@@ -36,7 +36,8 @@ class Ensemble {
       tests_.insert(tests_.end(), fold.begin(), fold.end());
   }
 
-  /// Fits all points but one fold, for each fold. A model that falls far behind is not tested on.
+  /// Fits all points but one fold, for each fold. A model that falls far behind is tested no
+  /// further.
   MSFFT_COLD void validate() {
     const bool rivals = context_.problem.settings.blends && SmoothModel::suits(context_.data);
     members_.push_back({std::make_unique<SparseModel>(context_, rivals)});
@@ -48,10 +49,7 @@ class Ensemble {
       for (auto& model : other_models(context_)) members_.push_back({std::move(model)});
     }
     for (size_t fold = 0; fold < folds_.size() && !stopped_; ++fold) {
-      for (Member& member : members_) {
-        if (member.folds == 0 && !stopped_ && !is_worth_testing(member)) member.weight = 0;
-        if (member.weight > 0 && member.folds == fold && !stopped_) advance(member);
-      }
+      test_all_at(fold);
       drop_laggards(fold + 1);
     }
     weigh();
@@ -70,11 +68,13 @@ class Ensemble {
       if (fit.error + fit.excess > tuning::astray * std::max(tested, before)) continue;
       member.fit = std::move(fit);
       // No choice of so few terms fits so many points by chance.
-      if (member.fit.exact && 4 * member.fit.unknowns <= as_real(rows.size())) take_alone(member);
+      if (member.fit.exact &&
+          standard::points_for_an_exact_unknown * member.fit.unknowns <= as_real(rows.size()))
+        take_alone(member);
     }
   }
 
-  /// Of the last fits.
+  /// The weighted mean of the members' last fits.
   [[nodiscard]] MSFFT_COLD ModelFit blend() const {
     ModelFit sum;
     sum.unknowns = as_real(context_.data.size());  // in effect, so only tests can vouch for it
@@ -150,6 +150,14 @@ class Ensemble {
     return member.model->may_beat(context_.rows_but(folds_.front()), least);
   }
 
+  void test_all_at(size_t fold) {
+    for (Member& member : members_) {
+      if (member.folds == 0 && !stopped_ && !is_worth_testing(member)) member.weight = 0;
+      if (member.weight > 0 && member.folds == fold && !stopped_) advance(member);
+    }
+  }
+
+  /// Tests the member at its next fold.
   void advance(Member& member) const {
     const std::vector<size_t>& held = folds_[member.folds++];
     const std::vector<size_t> rows = context_.rows_but(held);
@@ -234,39 +242,53 @@ class Ensemble {
     return deviations_from_zero(gains);
   }
 
-  /// A weight goes as the inverse square of the squared error.
+  /// A weight goes as the inverse square of the squared error. Returns the member with the most.
+  const Member& weigh_by_score() {
+    const Member* best = &members_.front();
+    for (Member& member : members_) {
+      if (member.errors.size() < tests_.size() || member.folds == 0) member.weight = 0;
+      if (member.weight > 0) member.weight = 1 / square(score(member, tests_.size()));
+      if (member.weight > best->weight) best = &member;
+    }
+    return *best;
+  }
+
+  /// Drops the members that have little weight beside the best, or that clearly harm the blend.
+  void drop_the_unhelpful(const Member& best) {
+    for (Member& member : members_) {
+      if (member.weight < tuning::least_weight * best.weight) member.weight = 0;
+    }
+    errors_ = blended_errors();
+    for (Member& member : members_) {
+      if (&member == &best || member.weight == 0) continue;
+      const double weight = std::exchange(member.weight, 0);
+      const std::vector<Complex> without = blended_errors();
+      if (lead(without, errors_, tests_.size()) < tuning::clear_lead)
+        member.weight = weight / (1 - weight);
+      errors_ = blended_errors();
+    }
+  }
+
+  /// A few modes that are all certain say more than many small ones, unless those clearly help.
+  /// But no table is sparse by nature.
+  [[nodiscard]] bool prefers_the_sparse_fit() const {
+    const Member& sparse = members_.front();
+    const size_t count = tests_.size();
+    return sparse.weight > 0 && sparse.fit.settled && !context_.problem.domain.is_empirical() &&
+           (mean_square(errors_, count) > tuning::gain_over_settled * score(sparse, count) ||
+            lead(errors_, sparse.errors, count) < tuning::clear_lead);
+  }
+
   MSFFT_COLD void weigh() {
     size_t count = 0;
     for (const Member& member : members_)
       count = std::max(count, member.weight > 0 ? member.errors.size() : 0);
     tests_.resize(count);
-    const Member* best = nullptr;
-    for (Member& member : members_) {
-      if (member.errors.size() < count || member.folds == 0) member.weight = 0;
-      if (member.weight > 0) member.weight = 1 / square(score(member, count));
-      if (best == nullptr || member.weight > best->weight) best = &member;
-    }
+    const Member& best = weigh_by_score();
     // A blend has the modes of all its parts, so `sparsity` rules it out.
-    if (given() && context_.problem.options.sparsity) take_alone(*best);
-    for (Member& member : members_) {
-      if (member.weight < tuning::least_weight * best->weight) member.weight = 0;
-    }
-    errors_ = blended_errors();
-    // Each further model must not clearly harm the blend.
-    for (Member& member : members_) {
-      if (&member == best || member.weight == 0) continue;
-      const double weight = std::exchange(member.weight, 0);
-      const std::vector<Complex> without = blended_errors();
-      if (lead(without, errors_, count) < 1) member.weight = weight / (1 - weight);
-      errors_ = blended_errors();
-    }
-    // A few modes that are all certain say more than many small ones, unless those clearly help.
-    // But no table is sparse by nature.
-    const Member& sparse = members_.front();
-    if (sparse.weight > 0 && sparse.fit.settled && !context_.problem.domain.is_empirical() &&
-        (mean_square(errors_, count) > 0.9 * score(sparse, count) ||
-         lead(errors_, sparse.errors, count) < 1))
-      take_alone(sparse);
+    if (given() && context_.problem.options.sparsity) take_alone(best);
+    drop_the_unhelpful(best);
+    if (prefers_the_sparse_fit()) take_alone(members_.front());
     errors_ = blended_errors();
     for (const Member& member : members_)
       expected_ += member.weight * member.expected / std::max(1.0, as_real(count));

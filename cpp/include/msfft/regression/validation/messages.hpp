@@ -15,24 +15,42 @@
 namespace msfft::detail::messages {
 
 MSFFT_COLD inline std::string tested(const FitSummary& fit) {
-  if (fit.variance == 0 || fit.held_out.count() == 0)
+  if (fit.variance() == 0 || fit.held_out.count() == 0)
     return "The points give one value, and so the mean.";
   if (!fit.explains)
     return "No mode predicts the points that were held out better than the mean does. Add points, "
-           "or "
-           "check the axes' period, grid and inputs.";
+           "or check the axes' period, grid and inputs.";
   return text("At ", static_cast<Int>(fit.held_out.count()),
               " points that were held out, the fit leaves a share of ",
               (fit.overall(fit.held_out.power()) + fit.omitted) / fit.variance_at_points,
               " of the variance unexplained.");
 }
 
-MSFFT_COLD inline Ending goal_met(const Goal& wanted, const FitSummary& fit) {
-  return {Status::converged, text(tested(fit), " That meets ", goal(wanted), ".")};
+MSFFT_COLD inline std::string goal_met(const Goal& wanted, const FitSummary& fit) {
+  return text(tested(fit), " That meets ", goal(wanted), ".");
+}
+
+MSFFT_COLD inline Ending goal_not_shown(const Goal& wanted, const FitSummary& fit) {
+  return {Status::budget, text(tested(fit), " That does not show that ", goal(wanted),
+                               " is met. Add points, widen the band, or ask for less.")};
+}
+
+MSFFT_COLD inline std::string min_amplitude_met(const FitSummary& fit) {
+  return tested(fit) + " What is left has no mode above min_amplitude.";
+}
+
+MSFFT_COLD inline std::string cut_short(const Goal& wanted, const FitSummary& fit) {
+  return text(tested(fit), " Raise sparsity=", wanted.sparsity.value_or(0), " to get more modes.");
+}
+
+MSFFT_COLD inline std::string all_cells(const CellSummary& seen, bool omits) {
+  return text("All ", static_cast<Int>(seen.cells), " combinations of the levels were evaluated",
+              seen.spare_samples() > 0 ? "." : ", once each, so any noise in them is taken for f.",
+              omits ? " Raise sparsity to get all modes." : "");
 }
 
 MSFFT_COLD inline std::string remainder(const FitSummary& fit, bool exact) {
-  if (fit.variance == 0) return constant(static_cast<Int>(fit.points));
+  if (fit.variance() == 0) return constant(static_cast<Int>(fit.points));
   return text("Found ", fit.varying, " mode(s) besides the mean; what is left is ",
               exact ? "rounding error" : "noise", " of RMS ", std::sqrt(fit.held_out.power()), ".");
 }
@@ -65,27 +83,30 @@ MSFFT_COLD inline std::string directions(size_t count) {
 
 /// The axes with the largest of these shares, by name.
 MSFFT_COLD inline std::string names_of(const std::vector<double>& shares, const Options& options) {
-  constexpr size_t most = 6;
+  constexpr size_t most_names = 6;
+  constexpr double least_ratio = 10;  // of the largest share to one that is left out
   std::vector<size_t> order = first_rows(shares.size());
   std::stable_sort(order.begin(), order.end(),
                    [&](size_t a, size_t b) { return shares[a] > shares[b]; });
   std::string names;
-  for (size_t k = 0; k < order.size() && shares[order[k]] > shares[order[0]] / 10; ++k) {
-    if (k == most) return names + " and others";
+  for (size_t k = 0; k < order.size() && shares[order[k]] > shares[order[0]] / least_ratio; ++k) {
+    if (k == most_names) return names + " and others";
     names += k > 0 ? ", " : "";
     names += options.names.empty() ? text("x", order[k]) : options.names[order[k]];
   }
   return names;
 }
 
-MSFFT_COLD inline std::string uncovered(const std::string& names, bool tied) {
-  return tied ? " The points have too few values of " + names +
-                    " to determine f between them. Add some, or give that input as Levels."
-              : " The points do not cover " + names +
-                    ": such a column is constant, misses a part of its range, or does not vary "
-                    "independently of the others. The Sobol indices are uncertain. Drop a column "
-                    "that "
-                    "follows from others, narrow its range, or add points.";
+MSFFT_COLD inline std::string too_few_values(const std::string& names) {
+  return " The points have too few values of " + names +
+         " to determine f between them. Add some, or give that input as Levels.";
+}
+
+MSFFT_COLD inline std::string uncovered(const std::string& names) {
+  return " The points do not cover " + names +
+         ": such a column is constant, misses a part of its range, or does not vary independently "
+         "of the others. The Sobol indices are uncertain. Drop a column that follows from others, "
+         "narrow its range, or add points.";
 }
 
 MSFFT_COLD inline std::string both_errors(double at_points, double overall) {
@@ -100,6 +121,8 @@ MSFFT_COLD inline std::string both_errors(double at_points, double overall) {
 
 /// Says so if a few values hold most of the variance. Least squares then fits little else.
 MSFFT_COLD inline std::string dominant_runs(const Column& column, bool given) {
+  constexpr size_t least_runs = 20;
+  constexpr size_t runs_for_a_dominant_one = 40;
   const std::vector<Complex>& values = column.data.values;
   const Complex mean = mean_of(values);
   std::vector<std::pair<double, size_t>> powers;
@@ -110,7 +133,8 @@ MSFFT_COLD inline std::string dominant_runs(const Column& column, bool given) {
   size_t few = 0;
   double held = 0;
   while (few < powers.size() && held <= total / 2) held -= powers[few++].first;
-  if (values.size() < 20 || total == 0 || few > 1 + values.size() / 40) return "";
+  if (values.size() < least_runs || total == 0 || few > 1 + values.size() / runs_for_a_dominant_one)
+    return "";
   const std::string share = text(std::floor(100 * held / total), "% of the variance.");
   const char* advice = " The logarithm of the values may be far easier to fit.";
   if (few > 1) return text(" Only ", few, " of ", values.size(), " runs hold ", share, advice);

@@ -1,5 +1,5 @@
-// The two ways in which points can leave f open over the inputs' distribution: they miss a part of
-// it (see coverage.hpp), or a column has so few values that the degrees run out.
+// The two ways in which points can leave f undetermined over the inputs' distribution: they miss a
+// part of it (see coverage.hpp), or a column has so few values that the degrees run out.
 #pragma once
 
 #include <algorithm>
@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "msfft/regression/basis/families.hpp"
+#include "msfft/regression/tuning.hpp"
 #include "msfft/regression/validation/coverage.hpp"
 #include "msfft/regression/validation/messages.hpp"
 
@@ -15,7 +16,7 @@ namespace msfft::detail {
 
 class Openness {
  public:
-  /// For each axis, the share of the variance that Coverage finds open. Empty: none is.
+  /// For each axis, the share of the variance that Coverage finds undetermined. Empty: none is.
   std::vector<double> uncovered;
 
   [[nodiscard]] double share() const {
@@ -55,11 +56,10 @@ class Openness {
 
   /// `matters`: the error over the whole distribution is much larger than at the points.
   [[nodiscard]] std::string reasons(const Options& options, bool matters) const {
-    constexpr double notable = 0.05;
-    if (share() > notable || (matters && share() > gap_share()))
-      return messages::uncovered(messages::names_of(uncovered, options), false);
-    if (gap_share() > notable || (matters && gap_share() > 0))
-      return messages::uncovered(messages::names_of(gaps_, options), true);
+    if (share() > tuning::notable_share || (matters && share() > gap_share()))
+      return messages::uncovered(messages::names_of(uncovered, options));
+    if (gap_share() > tuning::notable_share || (matters && gap_share() > 0))
+      return messages::too_few_values(messages::names_of(gaps_, options));
     return matters ? " Between or beyond the points, they leave some coefficients open." : "";
   }
 

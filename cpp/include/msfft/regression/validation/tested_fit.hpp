@@ -1,4 +1,5 @@
-// One output's series, tested at points that it has not seen, and then fitted to those too.
+// One output's series, tested at points that it has not seen, and then fitted to those too. It
+// only measures: the stopping rule judges its summary, and report.hpp makes a Result of it.
 #pragma once
 
 #include <algorithm>
@@ -9,8 +10,9 @@
 
 #include "msfft/regression/models/family_choice.hpp"
 #include "msfft/regression/validation/ensemble.hpp"
-#include "msfft/regression/validation/messages.hpp"
+#include "msfft/regression/validation/held_out_tests.hpp"
 #include "msfft/regression/validation/openness.hpp"
+#include "msfft/regression/validation/summary.hpp"
 
 namespace msfft::detail {
 
@@ -32,6 +34,7 @@ class TestedFit {
     summary_.repeats = column_.repeats;
     summary_.noise =
         column_.repeats > 0 ? std::sqrt(column_.scatter / column_.repeats) : std::nan("");
+    summary_.drawn = !given();
     measure_variance();
   }
   TestedFit(const TestedFit&) = delete;
@@ -48,6 +51,18 @@ class TestedFit {
   [[nodiscard]] const WarmStart& warm_start() const { return warm_; }
   [[nodiscard]] bool stopped() const { return stopped_; }
 
+  [[nodiscard]] const Problem& problem() const { return problem_; }
+  [[nodiscard]] const Column& column() const { return column_; }
+  [[nodiscard]] bool real() const { return units_.outputs == 1; }
+  [[nodiscard]] const std::vector<Axis>& axes() const { return axes_; }
+  [[nodiscard]] const ModelFit& blend() const { return fit_; }
+  [[nodiscard]] const HeldOutTests& tests() const { return tests_; }
+  [[nodiscard]] const Openness& openness() const { return openness_; }
+  /// The number of groups for each point.
+  [[nodiscard]] double independent() const { return independent_; }
+  /// The error at the tests, as the models themselves expected it. It needs validate().
+  [[nodiscard]] double expected_error() const { return ensemble_->expected(); }
+
   /// Fits all points but some, and tests the fit at those.
   MSFFT_COLD void validate() {
     if (data_.size() == 0) return;
@@ -60,13 +75,15 @@ class TestedFit {
     if (!options_.groups.empty() && distinct.size() < tuning::few_points)
       distinct = rows_without(redundant, data_.size());
     if (given() || (column_.failed > 0 && domain_.has_inputs()))
-      openness_.uncovered = Coverage(data_, distinct, domain_).open_shares(pool_);
+      openness_.uncovered = Coverage(data_, distinct, domain_).undetermined_shares(pool_);
     choose_basis(folds.front(), std::move(redundant));
     ensemble_ = std::make_unique<Ensemble>(*context_, std::move(folds), stopped_);
     ensemble_->validate();
     fit_ = ensemble_->blend();
-    record_tests();
-    summary_.explains = beats_the_mean();
+    tests_ = tests_of(*ensemble_, column_, mean_, units_.scale);
+    summary_.held_out = tests_.of_fit;
+    summary_.held_out.expect(fit_.worst);
+    summary_.explains = beats_the_mean(fit_, tests_, *context_, independent_);
     summarise();
   }
 
@@ -76,95 +93,16 @@ class TestedFit {
     const std::vector<FittedMode> tested = fit_.modes;
     ensemble_->complete();
     fit_ = ensemble_->blend();
-    summary_.explains = beats_the_mean();
-    HeldOutError& held_out = summary_.held_out;
-    if (!summary_.explains) {
-      const bool settled = fit_.settled;
-      fit_ = ridge_fit(*context_, first_rows(data_.size()), {});
-      fit_.settled = settled;
-      held_out = of_means_ = mean_only_;
-    }
-    // Held-out points that happen to lie far from the mean have large errors too, the more so the
-    // less a fit explains. The variance of all points corrects for that.
-    if (mean_only_.count() > 0 && mean_only_.power() > 0) {
-      const double spread = variance_ * square(summary_.points / (summary_.points - 1));
-      held_out.scale(std::pow(spread / mean_only_.power(),
-                              std::min(1.0, held_out.power() / mean_only_.power())));
-    }
-    // No choice of so few terms fits so many drawn points by chance, even if a fold has missed it.
-    const bool lean = 4 * fit_.unknowns <= summary_.points;
-    if (!given() && !problem_.tests && lean && fit_.exact && !domain_.band.grid() &&
-        held_out.ceiling() > square(fit_.rounding)) {
-      held_out.scale(square(fit_.rounding) / held_out.ceiling());
-      of_means_ = held_out;
-    }
+    summary_.explains = beats_the_mean(fit_, tests_, *context_, independent_);
+    if (!summary_.explains) fall_back_on_the_mean();
+    correct_for_outlying_tests();
+    summary_.cross_validated = !problem_.tests;
     if (problem_.tests) summary_.moved = distance(tested, fit_.modes);
     summarise();
   }
 
-  /// All modes, with variances that allow for the error that the tests have shown.
-  [[nodiscard]] std::vector<FittedMode> series() const {
-    std::vector<FittedMode> modes = fit_.modes;
-    // Near copies do not average a model's error out, and they flatter its own estimate of it.
-    const double tested = of_means_.count() > 0 ? of_means_.power() * gain() / independent_ : 0;
-    const double ratio = std::max(1.0, tested / fit_.error);
-    const double uneven = given() && domain_.has_inputs() ? standard::uneven_points : 1;
-    for (FittedMode& mode : modes) {
-      const double most = std::max(standard::most_optimism * mode.variance,
-                                   has_groups() ? tested / summary_.points : 0);
-      mode.variance = uneven * std::min(ratio * mode.variance, most);
-    }
-    openness_.widen(modes, axes_);
-    return largest(std::move(modes), limit_of(std::nullopt), real());
-  }
-
-  [[nodiscard]] MSFFT_COLD Result result(const Ending& ending) const {
-    Result result = empty_result(data_.dim, static_cast<size_t>(column_.count), ending);
-    result.nfailed = column_.failed;
-    result.rounds = 1;
-    result.real = real();
-    result.noise = options_.noise.value_or(summary_.noise);
-    result.axes = axes_;
-    result.held_out = predictions_;
-    result.held_out_rows = predicted_runs_;
-    result.undetermined = openness_.share();
-    result.directions = fit_.directions;
-    HeldOutError held_out = summary_.held_out;
-    held_out.scale(gain());
-    std::vector<FittedMode> modes = series();
-    if (domain_.is_empirical()) {
-      const double error = held_out.count() > 0 ? held_out.power() : variance_;
-      rewrite_over_samples(modes, result.axes, domain_, error / (independent_ * summary_.points),
-                           fit_.exact ? std::optional(fit_.rounding) : std::nullopt);
-    }
-    for (const FittedMode& mode : largest(std::move(modes), sparsity(), real()))
-      append_mode(result, mode.frequency.data(), mode.coefficient, std::sqrt(mode.variance));
-    if (held_out.count() == 0) return result;
-
-    const auto overall = [&](double power) {
-      return std::sqrt(summary_.overall(std::max(power, summary_.domain_error)) + summary_.open +
-                       summary_.omitted);
-    };
-    result.residual = overall(held_out.power());
-    result.r2 = share_explained(result.residual, summary_.variance, summary_.rounding);
-    result.detection_limit = overall(held_out.ceiling());
-    const double at_points = held_out.power() + summary_.omitted;
-    const bool differs = square(result.residual) > 2 * at_points &&
-                         (result.r2 < 0.999 || (approximates(options_) && !result.success()));
-    result.message += messages::directions(fit_.directions.size() / data_.dim);
-    if (differs) result.message += messages::both_errors(1 - at_points / variance_, result.r2);
-    result.message += openness_.reasons(options_, differs);
-    if (!fit_.exact) result.message += messages::dominant_runs(column_, given());
-    return result;
-  }
-
  private:
-  [[nodiscard]] size_t sparsity() const { return limit_of(options_.sparsity); }
-  [[nodiscard]] bool real() const { return units_.outputs == 1; }
   [[nodiscard]] bool given() const { return problem_.samples.are_given(); }
-  [[nodiscard]] bool has_groups() const { return independent_ < 0.9; }
-  /// What the copies of a point add to its squared error.
-  [[nodiscard]] double within(size_t i) const { return data_.scatter[i] / data_.copies[i]; }
 
   /// Each distinct point counts once. The points of a lattice round or a probe are no fair sample,
   /// so they count only if there are few others.
@@ -178,7 +116,8 @@ class TestedFit {
     }
     mean_ = units_.centre + mean_ / weight;
     for (const size_t i : rows) {
-      variance_ += (power_of(data_.values[i] - mean_) + within(i)) * (data_.shares[i] / weight);
+      summary_.variance_at_points +=
+          (power_of(data_.values[i] - mean_) + scatter_at(data_, i)) * (data_.shares[i] / weight);
     }
   }
 
@@ -198,74 +137,23 @@ class TestedFit {
         unseen_of(problem_.families, warm_.picks), pool_, warm_, report, std::move(redundant)});
   }
 
-  /// Compares the errors at each fold with those of the other points' mean.
-  void record_tests() {
-    const std::vector<Complex>& errors = ensemble_->errors();
-    size_t k = 0;
-    for (const std::vector<size_t>& fold : ensemble_->folds()) {
-      Complex sum;
-      double others = 0;
-      for (const size_t i : rows_without(fold, data_.size())) {
-        sum += (data_.values[i] - mean_) * data_.shares[i];
-        others += data_.shares[i];
-      }
-      for (size_t place = 0; place < fold.size() && k < errors.size(); ++place, ++k) {
-        const size_t i = fold[place];
-        const double plain = power_of(data_.values[i] - mean_ - sum / others);
-        summary_.held_out.add(power_of(errors[k]) + within(i), data_.shares[i]);
-        of_means_.add(power_of(errors[k]), data_.shares[i]);
-        mean_only_.add(plain + within(i), data_.shares[i]);
-        leads_.emplace_back(data_.shares[i] * (plain - power_of(errors[k])) / square(units_.scale));
-        if (predicted_runs_.size() == tuning::points_to_show) continue;
-        predictions_.insert(predictions_.end(), {data_.values[i], data_.values[i] - errors[k]});
-        predicted_runs_.push_back(std::find(column_.rows.begin(), column_.rows.end(), i) -
-                                  column_.rows.begin());
-      }
-    }
-    summary_.held_out.expect(fit_.worst);
+  /// The mean takes the fit's place, with its own errors at the tests.
+  void fall_back_on_the_mean() {
+    const bool settled = fit_.settled;
+    fit_ = ridge_fit(*context_, first_rows(data_.size()), {});
+    fit_.settled = settled;
+    summary_.held_out = tests_.without_scatter = tests_.of_mean;
   }
 
-  /// The share of the tested error that is left once the fit has taken its tests in. The models'
-  /// own estimates of that are rough, so only a modest gain is believed.
-  [[nodiscard]] double gain() const {
-    if (!summary_.explains || fit_.cut_short || has_groups()) return 1;
-    // A fit that explains little has little to gain.
-    const double lead = mean_only_.power() / summary_.held_out.power() - 1;
-    const double least = std::clamp(1 - lead / 4, standard::least_share, 1.0);
-    return std::clamp(fit_.error / ensemble_->expected(), least, 1.0);
-  }
-
-  /// By the tests, or by the model's own evidence where they are too few to say.
-  [[nodiscard]] bool beats_the_mean() const {
-    if (fit_.unknowns == 1 || leads_.size() < 3) return false;
-    const double tests = as_real(leads_.size());
-    // The points of a group tell little more than one of them, but a few groups must do.
-    const double share =
-        std::max(independent_, std::min(1.0, standard::tests_despite_groups / tests));
-    const double shown =
-        share * tests / 2 * std::log(mean_only_.power() / summary_.held_out.power());
-    if (problem_.settings.blends && shown > standard::tested_odds) return true;
-    const double lead = std::sqrt(share) * deviations_from_zero(leads_);
-    // A model's own evidence counts where it has fewer unknowns than points, and those are
-    // distinct.
-    const bool credible = fit_.unknowns < summary_.points && !has_groups();
-    const double evidence = credible || !problem_.settings.blends
-                                ? summary_.points / 2 * std::log(square(units_.scale) / fit_.error)
-                                : 0;
-    // A fit with many unknowns for its points can overrate its evidence without bound.
-    const bool lean = tuning::points_for_a_column * fit_.unknowns < summary_.points;
-    // The prior over all terms finds a faint effect better, so then a weak fit needs some lead.
-    const bool weak = problem_.settings.blends && 2 * fit_.error > square(units_.scale);
-    if (lean && evidence > standard::strong_odds)
-      return lead > (weak ? 1 : -standard::held_out_confidence);
-    // Where f has heavy tails, a few points can make even a vast lead look like chance.
-    const auto wins =
-        std::count_if(leads_.begin(), leads_.end(), [](Complex own) { return own.real() > 0; });
-    if ((domain_.has_inputs() || !given()) && evidence > standard::strong_odds &&
-        standard::beyond_chance(2 * as_real(wins) - tests, tests))
-      return true;
-    return lead >
-           (evidence > standard::good_odds ? standard::held_out_confidence : standard::confidence);
+  /// Held-out points that happen to lie far from the mean have large errors too, the more so the
+  /// less a fit explains. The variance of all points serves as a control variate for that.
+  void correct_for_outlying_tests() {
+    const HeldOutError& of_mean = tests_.of_mean;
+    if (!(of_mean.count() > 0 && of_mean.power() > 0)) return;
+    const double expected =
+        summary_.variance_at_points * square(summary_.points / (summary_.points - 1));
+    const double unexplained = std::min(1.0, summary_.held_out.power() / of_mean.power());
+    summary_.held_out.scale(std::pow(expected / of_mean.power(), unexplained));
   }
 
   /// Given points stay near the middle. Drawn ones reach far along each axis, but seldom along two
@@ -277,11 +165,13 @@ class TestedFit {
     if (fit_.exact) return 0;
     const double noise = summary_.repeats > 0 ? standard::same_noise * square(summary_.noise) : 0;
     const double seen = std::max({ceiling - noise, summary_.moved, summary_.domain_error - noise});
-    return beyond +
-           std::min(standard::error_in_tails * seen, standard::power_in_corners * variance_);
+    return beyond + std::min(standard::error_in_tails * seen,
+                             standard::power_in_corners * summary_.variance_at_points);
   }
 
+  /// In a finite domain without noise, the error at the cells that were evaluated is known.
   void measure_seen_cells() {
+    constexpr double rounding = 1e-9;
     const std::vector<Complex> errors =
         errors_at(fit_.modes, axes_, data_, first_rows(data_.size()), pool_);
     double seen = summary_.seen_error = 0;
@@ -295,45 +185,47 @@ class TestedFit {
     const std::vector<size_t>& tests = ensemble_->tests();
     for (size_t k = 0; k < tests.size(); ++k) {
       const double beyond = data_.shares[tests[k]] - summary_.points * column_.chances[tests[k]];
-      if (beyond > 1e-9) of_unlikely.add(power_of(ensemble_->errors()[k]), beyond);
+      if (beyond > rounding) of_unlikely.add(power_of(ensemble_->errors()[k]), beyond);
     }
-    summary_.unseen = std::max(0.0, 1 - seen);
-    if (of_unlikely.count() > 0 && summary_.held_out.power() > 0)
-      summary_.unseen *= std::max(1.0, of_unlikely.power() / summary_.held_out.power());
+    summary_.unseen_probability = std::max(0.0, 1 - seen);
+    summary_.error_at_unlikely_cells = of_unlikely.count() > 0 ? of_unlikely.power() : 0;
+  }
+
+  /// What the inputs' whole distribution holds beyond what the tests can show.
+  void measure_over_inputs(const std::vector<FittedMode>& modes) {
+    double variance = 0;
+    for (const FittedMode& mode : modes) variance += mode.term > 0 ? power_of(mode.coefficient) : 0;
+    summary_.series_variance = variance;
+    summary_.domain_error = fit_.excess > 0 ? fit_.error + fit_.excess : 0;
+    summary_.extrapolated = has_tails(context_->unseen) ? error_in_tails() : 0;
+    openness_.measure_gaps(modes, problem_.families, warm_.picks, summary_.variance());
+    summary_.undetermined_share = std::min(1.0, openness_.share() + openness_.gap_share());
+  }
+
+  /// `modes` are in order of size.
+  void measure_omitted(const std::vector<FittedMode>& modes) {
+    const size_t sparsity = limit_of(options_.sparsity);
+    const std::vector<FittedMode> kept = largest(modes, sparsity, real());
+    const bool omits = kept.size() < modes.size();
+    summary_.cutoff = omits ? std::abs(modes[std::min(sparsity, kept.size())].coefficient) : 0;
+    summary_.omitted = omits ? distance(modes, kept) : 0;
   }
 
   /// Brings the summary up to date with the fit.
   void summarise() {
     const std::vector<FittedMode> modes = largest(fit_.modes, limit_of(std::nullopt), real());
-    double explained = 0;
-    summary_.varying = 0;
-    for (const FittedMode& mode : modes) {
-      explained += mode.term > 0 ? power_of(mode.coefficient) : 0;
-      summary_.varying += mode.term > 0 ? 1 : 0;
-    }
-    const std::vector<FittedMode> kept = largest(modes, sparsity(), real());
-    const bool omits = kept.size() < modes.size();
-    summary_.cutoff = omits ? std::abs(modes[std::min(sparsity(), kept.size())].coefficient) : 0;
-    summary_.omitted = omits ? distance(modes, kept) : 0;
+    summary_.varying = static_cast<size_t>(std::count_if(
+        modes.begin(), modes.end(), [](const FittedMode& mode) { return mode.term > 0; }));
+    summary_.unknowns = fit_.unknowns;
     summary_.misfit = fit_.misfit;
     summary_.rounding = fit_.rounding;
     summary_.exact = fit_.exact;
     summary_.settled = fit_.settled;
     summary_.cut_short = fit_.cut_short;
-    summary_.variance = summary_.variance_at_points = variance_;
+    summary_.mean_power = power_of(mean_);
+    measure_omitted(modes);
     // Only inputs say where the fit is meant to hold. Otherwise that is where the points lie.
-    if (domain_.has_inputs() && !domain_.is_empirical()) {
-      summary_.domain_error = fit_.excess > 0 ? fit_.error + fit_.excess : 0;
-      summary_.extrapolated = has_tails(context_->unseen) ? error_in_tails() : 0;
-      // A sample can overrate a variance that lies in the tails, and so can a fit.
-      if (summary_.held_out.count() > 0) {
-        const double left = std::max(summary_.held_out.power(), summary_.domain_error);
-        summary_.variance = std::min(variance_, explained + left);
-      }
-      openness_.measure_gaps(modes, problem_.families, warm_.picks, summary_.variance);
-      summary_.open = std::min(1.0, openness_.share() + openness_.gap_share()) * summary_.variance;
-    }
-    summary_.power = summary_.variance + power_of(mean_);
+    if (domain_.has_inputs() && !domain_.is_empirical()) measure_over_inputs(modes);
     if (!given() && !data_.weighted && !column_.chances.empty()) measure_seen_cells();
   }
 
@@ -352,15 +244,10 @@ class TestedFit {
   ModelFit fit_;
   Openness openness_;
 
-  double independent_ = 1;  // the groups, for each point
+  double independent_ = 1;
   Complex mean_;
-  double variance_ = 0;
+  HeldOutTests tests_;
   FitSummary summary_;
-  HeldOutError of_means_;       // the tested error, without the scatter of each point's copies
-  HeldOutError mean_only_;      // what the mean alone would have left at the same tests
-  std::vector<Complex> leads_;  // by how much each test's squared error is under the mean's
-  std::vector<Complex> predictions_;
-  std::vector<Int> predicted_runs_;
   bool completed_ = false;
   bool stopped_ = false;
 };
