@@ -3,7 +3,7 @@
 #pragma once
 
 #include "msfft/core/pointwise.hpp"
-#include "msfft/lattice/paper.hpp"
+#include "msfft/lattice/paper_run.hpp"
 #include "msfft/recover/validate.hpp"
 #include "msfft/types.hpp"
 

@@ -41,6 +41,17 @@ inline const char* to_string(Status status) {
   return "unknown";
 }
 
+namespace detail {
+
+// Only a method's stopping_rule.hpp names a successful status. Other code reads one through these.
+inline bool is_converged(Status status) { return status == Status::converged; }
+inline bool is_truncated(Status status) { return status == Status::truncated; }
+inline bool is_success(Status status) {
+  return is_converged(status) || is_truncated(status) || status == Status::fitted;
+}
+
+}  // namespace detail
+
 /// An axis that is not periodic, and how its values are distributed.
 struct Input {
   double low = 0;  ///< The ends of the support, which for a distribution may be infinite.
@@ -190,9 +201,7 @@ struct Result {
   std::vector<double> directions = {};  // NOLINT(readability-redundant-member-init): as above
 
   [[nodiscard]] std::size_t size() const { return coefficients.size(); }
-  [[nodiscard]] bool success() const {
-    return status == Status::converged || status == Status::truncated || status == Status::fitted;
-  }
+  [[nodiscard]] bool success() const { return detail::is_success(status); }
 };
 
 /// The state after a round. `partial` builds the result so far and is valid during the call only.

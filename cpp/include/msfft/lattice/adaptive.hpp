@@ -11,19 +11,18 @@
 
 #include "msfft/lattice/check/dense_result.hpp"
 #include "msfft/lattice/joint/decoder.hpp"
-#include "msfft/lattice/loop.hpp"
 #include "msfft/lattice/planner.hpp"
 #include "msfft/lattice/refine.hpp"
 #include "msfft/lattice/whole_band.hpp"
 
 namespace msfft::detail {
 
-class AdaptiveMethod final : public Method {
+class AdaptiveMethod {
  public:
   explicit AdaptiveMethod(LatticeRun& run)
       : run_(run), state_(run.state), hashes_(run), refiner_(run), joint_(run), whole_(run) {}
 
-  Step next(bool /*replaying*/) override { return step_for(decide()); }
+  Step next() { return step_for(decide()); }
 
   /// The same beside another method, which lowers the squared error by the share `rate` with each
   /// sample. Nothing if that is the faster one.
@@ -56,7 +55,8 @@ class AdaptiveMethod final : public Method {
     return whole_.beats(samples, samples, explained) ? std::optional(whole_.plan()) : std::nullopt;
   }
 
-  void absorb(Round& round, bool own) override {
+  /// `own`: the round is the one that was asked for, not a stored one.
+  void absorb(Round& round, bool own) {
     if (whole_.absorb(round)) return;
     switch (round.plan().layout) {
       case Layout::points: run_.reweigh(); return;
@@ -88,15 +88,15 @@ class AdaptiveMethod final : public Method {
     spectrum_due_ = 0;
   }
 
-  Result finish(const Ending& ending) override {
+  Result finish(const Ending& ending) {
     const std::vector<Round*> wholes = run_.store.all(Layout::whole);
-    if (wholes.empty() || ending.status != Status::converged) return run_.result(ending);
+    if (wholes.empty() || !is_converged(ending.status)) return run_.result(ending);
     auto [spectrum, between] = mean_spectrum(wholes, run_.fit.modes());
     return result_of_table(run_.seen, Table(run_.band, spectrum.data()), run_.store.passes(),
                            between);
   }
 
-  double loosest_tolerance(const Hash& hash) override {
+  double loosest_tolerance(const Hash& hash) {
     return state_.spectrum.peaks.empty() ? infinity
                                          : Planner(run_, state_, {}).loosest_tolerance(hash);
   }
@@ -249,7 +249,7 @@ class AdaptiveMethod final : public Method {
         most = 0.8 * std::min(most, tuning::overrun * choice->cost);
         RoundPlan plan =
             planner.build(*choice, hashes_.draw(Layout::ladder, choice->bins, caution_.thorough));
-        if (plan.cost() <= run_.allowance()) return plan;
+        if (run_.can_afford(plan.cost())) return plan;
       }
     } else if (std::optional<RoundPlan> plan = hashes_.spectrum(offer.samples, offer.thorough)) {
       return std::move(*plan);

@@ -9,6 +9,7 @@
 
 #include "msfft/core/array.hpp"
 #include "msfft/lattice/adaptive.hpp"
+#include "msfft/lattice/loop.hpp"
 #include "msfft/lattice/solve/dense.hpp"
 
 namespace msfft::detail {
@@ -17,13 +18,25 @@ class ArrayMethod final : public Method {
  public:
   explicit ArrayMethod(LatticeRun& run) : run_(run), adaptive_(run) {}
 
+  void advance(bool /*replaying*/, const Take& take) override {
+    if (Round* round = take(next())) absorb(*round, true);
+  }
+  void replay(Round& round) override { absorb(round, false); }
+
+  Result finish(const Ending& ending) override {
+    return dense_ ? transform() : adaptive_.finish(ending);
+  }
+
+  double loosest_tolerance(const Hash& hash) override { return adaptive_.loosest_tolerance(hash); }
+
+ private:
   /// The dense FFT is no round of the store, since the array holds the samples itself. So a step
   /// that asks for it ends the loop, and finish() takes it.
-  Step next(bool replaying) override {
+  Step next() {
     const bool possible = adaptive_.whole_band_instead_of(infinity, false).has_value();
     dense_ = possible && leaking_;
     if (!dense_) {
-      Step step = adaptive_.next(replaying);
+      Step step = adaptive_.next();
       const auto* ending = std::get_if<Ending>(&step);
       // Sampling cannot show that an array is constant: a comb vanishes on most lattices.
       const bool unsettled =
@@ -36,18 +49,11 @@ class ArrayMethod final : public Method {
     return messages::unfinished();
   }
 
-  void absorb(Round& round, bool own) override {
+  void absorb(Round& round, bool own) {
     adaptive_.absorb(round, own);
     if (!round.is(Layout::points)) notice_leakage();
   }
 
-  Result finish(const Ending& ending) override {
-    return dense_ ? transform() : adaptive_.finish(ending);
-  }
-
-  double loosest_tolerance(const Hash& hash) override { return adaptive_.loosest_tolerance(hash); }
-
- private:
   /// A tone between two bins leaks into all others, so its spectrum has no floor. Without a goal,
   /// a small array then gets the dense FFT, and a large one the modes down to a share of the peak.
   void notice_leakage() {

@@ -1,17 +1,24 @@
-// The loop of a run on lattices: ask the method for a step, take its samples, and hand them back.
+// The loop of a run on lattices: the method takes one step after another, until one ends the run.
 // The requests of earlier calls are taken first, whatever the method asks for.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
+#include <optional>
 #include <utility>
 #include <variant>
 #include <vector>
 
+#include "msfft/core/stored.hpp"
 #include "msfft/lattice/run.hpp"
 #include "msfft/lattice/store/stored_plan.hpp"
 
 namespace msfft::detail {
+
+/// Carries out a step, and returns the round that it asks for. Null: the step is an ending, or a
+/// stored request has been taken in its place.
+using Take = std::function<Round*(Step)>;
 
 class Method {
  public:
@@ -22,10 +29,11 @@ class Method {
   Method& operator=(Method&&) = delete;
   virtual ~Method() = default;
 
-  /// `replaying`: a stored request will be taken instead, so the answer is not worth much work.
-  virtual Step next(bool replaying) = 0;
-  /// `own`: the round is the one that next() asked for.
-  virtual void absorb(Round& round, bool own) = 0;
+  /// Chooses a step, calls `take` once, and reads the round that it gets. `replaying`: a stored
+  /// request will be taken instead, so the choice is not worth much work.
+  virtual void advance(bool replaying, const Take& take) = 0;
+  /// Reads a stored round that the method has not asked for.
+  virtual void replay(Round& round) = 0;
   virtual MSFFT_COLD Result finish(const Ending& ending) = 0;
   /// The largest phase error, in radians, at which to read a stored round with this hash.
   virtual double loosest_tolerance(const Hash& /*hash*/) { return infinity; }
@@ -38,23 +46,20 @@ class Loop {
   }
 
   MSFFT_COLD Result run(Method& method) {
-    for (;;) {
+    const auto& rounds = run_.store.rounds();
+    while (!ending_) {
       run_.pool.poll();
       const Request* stored = next_stored();
+      const size_t before = rounds.size();
       // Each request draws from a stream of its own, so that none repeats a stored one's points.
-      run_.random = Random::stream(run_.options.seed, run_.store.rounds().size() + skipped_);
-      Step step = method.next(stored != nullptr && diverged_);
-      if (const auto* ending = std::get_if<Ending>(&step)) {
-        const bool done = stored == nullptr && stage_ == run_.options.history.size();
-        if (done || ending->status == Status::stopped) return finish(method, *ending);
-        if (stored == nullptr) {
-          next_stage();
-          continue;
-        }
-      }
-      if (!report(take(method, std::get_if<RoundPlan>(&step), stored)))
-        return finish(method, messages::stopped());
+      run_.random = Random::stream(run_.options.seed, before + skipped_);
+      method.advance(stored != nullptr && diverged_,
+                     [&](Step step) { return take(method, std::move(step), stored); });
+      if (rounds.size() == before) continue;
+      leave_finished_stages();
+      if (!report(*rounds.back())) ending_ = messages::stopped();
     }
+    return finish(method, *ending_);
   }
 
  private:
@@ -68,31 +73,52 @@ class Loop {
     run_.pursue(current_goal());
   }
 
-  /// The next stored request that fits. Where one before the last does not, the budget is spent.
+  void leave_finished_stages() {
+    const std::vector<Stage>& history = run_.options.history;
+    while (stage_ < history.size() && run_.sampler.requests() >= history[stage_].requests)
+      next_stage();
+  }
+
+  /// Null once none is left that fits. The allowance changes with the stage and with the memory in
+  /// use, so the requests are fitted to it before each one.
   const Request* next_stored() {
     const std::vector<Request>& stored = run_.options.stored;
-    for (; next_ < stored.size() && as_real(stored[next_].design->count()) > run_.allowance();
-         ++next_, ++skipped_) {
-      if (next_ + 1 < stored.size()) run_.close();
-    }
-    return next_ < stored.size() && run_.allowance() > 0 ? &stored[next_] : nullptr;
+    if (next_ == stored.size()) return nullptr;
+    const StoredFit fit = fit_to_budget(sizes_of(stored, next_), run_.allowance());
+    if (fit.in_full.front()) return &stored[next_];
+    if (fit.exhausted) run_.close();
+    skipped_ = stored.size() - std::exchange(next_, stored.size());
+    return nullptr;
   }
 
   /// A stored request goes first. Unless it is the very one that was planned, its design tells how
   /// to read it.
-  MSFFT_COLD Round& take(Method& method, RoundPlan* plan, const Request* stored) {
-    const Design design = plan != nullptr ? run_.request_for(*plan) : Design{};
-    if (plan != nullptr && design.count() == 0 && !diverged_) stored = nullptr;  // it costs nothing
-    const bool own = stored == nullptr || design == *stored->design;
-    diverged_ = diverged_ || !own;
-    next_ += stored != nullptr ? 1 : 0;
-    Round& round = own ? run_.take(std::move(*plan), design)
-                       : run_.take(plan_of(*stored, method), *stored->design);
-    method.absorb(round, own);
-    const std::vector<Stage>& history = run_.options.history;
-    while (stage_ < history.size() && run_.sampler.requests() >= history[stage_].requests)
+  MSFFT_COLD Round* take(Method& method, Step step, const Request* stored) {
+    if (auto* plan = std::get_if<RoundPlan>(&step)) {
+      const Design design = run_.request_for(*plan);
+      if (design.count() == 0 && !diverged_) stored = nullptr;  // it costs nothing
+      if (stored == nullptr || design == *stored->design) {
+        next_ += stored != nullptr ? 1 : 0;
+        return &run_.take(std::move(*plan), design);
+      }
+    } else if (auto& ending = std::get<Ending>(step);
+               stored == nullptr || ending.status == Status::stopped) {
+      end_stage(std::move(ending));
+      return nullptr;
+    }
+    diverged_ = true;
+    ++next_;
+    method.replay(run_.take(plan_of(*stored, method), *stored->design));
+    return nullptr;
+  }
+
+  /// Only the caller's own goal ends the run, or the callback.
+  void end_stage(Ending ending) {
+    if (stage_ == run_.options.history.size() || ending.status == Status::stopped) {
+      ending_ = std::move(ending);
+    } else {
       next_stage();
-    return round;
+    }
   }
 
   [[nodiscard]] MSFFT_COLD RoundPlan plan_of(const Request& request, Method& method) const {
@@ -103,7 +129,7 @@ class Loop {
     return plan;
   }
 
-  /// Returns whether to go on. Single points and the first spectrum are no news.
+  /// Returns whether to go on. The callback is not told of single points or of the first spectrum.
   MSFFT_COLD bool report(const Round& round) {
     const bool first = round.is(Layout::spectrum) && run_.store.other_spectrum(&round) == nullptr;
     if (!run_.options.callback || round.is(Layout::points) || first) return true;
@@ -122,6 +148,7 @@ class Loop {
   }
 
   LatticeRun& run_;
+  std::optional<Ending> ending_;
   Goal goal_;              // the caller's own
   size_t stage_ = 0;       // of the history
   size_t next_ = 0;        // the first stored request that is yet to be taken

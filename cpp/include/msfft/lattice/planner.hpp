@@ -33,9 +33,9 @@ class HashSource {
 
   /// Nothing if the budget or the memory has no room for it.
   std::optional<RoundPlan> spectrum(double bins, bool thorough) {
-    if (bins > std::min(run_.allowance(), run_.largest_spectrum())) return std::nullopt;
+    if (!run_.can_afford_spectrum(bins)) return std::nullopt;
     RoundPlan plan = draw(Layout::spectrum, bins, thorough);
-    return plan.cost() <= run_.allowance() ? std::optional(std::move(plan)) : std::nullopt;
+    return run_.can_afford(plan.cost()) ? std::optional(std::move(plan)) : std::nullopt;
   }
 
  private:

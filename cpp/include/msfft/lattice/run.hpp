@@ -26,13 +26,16 @@ using Step = std::variant<RoundPlan, Ending>;
 class LatticeRun {
  public:
   /// `array`: the values lie in one, so they repeat and are nearly free.
-  MSFFT_COLD LatticeRun(Oracle oracle, const Options& settings, bool array)
+  MSFFT_COLD LatticeRun(Oracle oracle, const Options& settings, bool array,
+                        const Conventions& conventions = {})
       : options(settings),
         band(settings.bandwidth, settings.grid),
         pool(settings.threads, settings.poll),
         sampler(std::move(oracle), settings, pool),
         store(array),
         fit(band, pool),
+        seen{options, band,        sampler,          store,      fit,
+             probes,  diagnostics, whole_band_error, conventions},
         memory_(memory_limit(settings)),
         cap_(cap_of(settings)),
         budget_(cap_) {
@@ -56,7 +59,7 @@ class LatticeRun {
   Diagnostics diagnostics;
   HeldOutError whole_band_error;
   Assessment state;
-  Evidence seen{options, band, sampler, store, fit, probes, diagnostics, whole_band_error};
+  Evidence seen;
   /// A round is held as its DFT. Until the run has so many samples, its values are kept as well.
   double keep_values_up_to = 0;
 
@@ -77,8 +80,11 @@ class LatticeRun {
   /// The most samples that the next request may take, within max_samples and memory.
   [[nodiscard]] double allowance() const { return std::min(budget_ - spent(), room_in_memory()); }
 
-  [[nodiscard]] double largest_spectrum() const {
-    return room_in_memory() * tuning::bytes_in_flight / tuning::bytes_in_spectrum;
+  /// Whether a request of this many samples may be made. Every plan on lattices is held to this.
+  [[nodiscard]] bool can_afford(double samples) const { return samples <= allowance(); }
+  /// The same for a spectrum, which takes more memory.
+  [[nodiscard]] bool can_afford_spectrum(double bins) const {
+    return can_afford(bins) && bins <= largest_spectrum();
   }
 
   [[nodiscard]] bool has_memory_for(double bytes) const {
@@ -96,7 +102,7 @@ class LatticeRun {
 
   /// The plan, or the ending of a run that cannot afford it.
   [[nodiscard]] MSFFT_COLD Step affordable(RoundPlan plan) const {
-    if (plan.cost() > allowance()) return unaffordable(plan.cost());
+    if (!can_afford(plan.cost())) return unaffordable(plan.cost());
     return plan;
   }
 
@@ -142,7 +148,8 @@ class LatticeRun {
     if (as_real(request.count()) < plan.cost())
       answer = cache_->recall(plan.design(), sampler.mean());
 
-    if (first && !options.paper) fit.apply({{Modes::constant, sampler.mean()}});
+    if (first && seen.conventions.starts_from_the_mean)
+      fit.apply({{Modes::constant, sampler.mean()}});
     has_all_values_ = has_all_values_ && spent() <= keep_values_up_to;
     Round& round = store.add(std::move(plan), std::move(answer),
                              fit.modes()[Modes::constant].coefficient, pool, has_all_values_);
@@ -178,12 +185,12 @@ class LatticeRun {
 
   /// The ending, unless the run has failed before it knows its error. A small spectrum tells that.
   MSFFT_COLD Step measure_before(const Ending& ending) {
-    const bool known = ending.status == Status::converged || ending.status == Status::truncated ||
-                       state.has_spectrum() || whole_band_error.count() > 0;
+    const bool known =
+        is_success(ending.status) || state.has_spectrum() || whole_band_error.count() > 0;
     if (known || band.grid() || sampler.count() == sampler.failed()) return ending;
     RoundPlan plan{Layout::spectrum, draw_lattice(tuning::least_spectrum),
                    band.random_point(random)};
-    return plan.cost() <= allowance() ? Step(std::move(plan)) : ending;
+    return can_afford(plan.cost()) ? Step(std::move(plan)) : ending;
   }
 
   /// The bins of a spectrum that the stopping rule asks for. Far from the goal, modes may yet
@@ -269,6 +276,10 @@ class LatticeRun {
 
  private:
   [[nodiscard]] bool values_repeat() const { return cache_ && probes.kind != NoiseKind::random; }
+
+  [[nodiscard]] double largest_spectrum() const {
+    return room_in_memory() * tuning::bytes_in_flight / tuning::bytes_in_spectrum;
+  }
 
   /// An array's default leaves room for the dense FFT, if memory does.
   [[nodiscard]] double cap_of(const Goal& goal) const {

@@ -2,7 +2,9 @@
 // of rounds. None bears on whether a success is true: see core/standards.hpp.
 #pragma once
 
+#include <array>
 #include <cstddef>
+#include <cstdint>
 
 namespace msfft::detail::tuning {
 
@@ -108,5 +110,28 @@ inline constexpr double worth_taking = 0.25;
 inline constexpr std::size_t projection_rounds = 12;
 inline constexpr std::size_t residue_rounds = 14;
 inline constexpr double most_overrun = 1.8;
+
+// Around the paper's rounds.
+
+namespace paper {
+
+/// Rounds in a row that may find nothing: in all, and before the answer is first checked.
+inline constexpr int most_empty_rounds = 12;
+inline constexpr int empty_rounds_before_a_check = 3;
+/// From the second such round on, each expects this many times the modes, and adds so much to p.
+inline constexpr double growth = 1.5;
+inline constexpr std::int64_t prime_step = 2;
+/// Once so many tilted rounds have found modes, every round is tilted.
+inline constexpr int tilts_to_keep_tilting = 3;
+/// The floor under the vote's threshold, its growth with each empty round, and its limit.
+inline constexpr double least_tau = 1e-9;
+inline constexpr double tau_growth = 30;
+inline constexpr double most_tau = 0.05;
+/// The vote allows for this many times the measured rounding error.
+inline constexpr double rounding_margin = 3;
+/// The vote bounds the worst row. A mode's RMS misfit to all rows must be this much smaller.
+inline constexpr double tau_over_misfit = 2.5;
+
+}  // namespace paper
 
 }  // namespace msfft::detail::tuning

@@ -37,7 +37,7 @@ class WholeBand {
     const double total = band_.size() * passes();
     const double unpaid = total - run_.cached();
     const bool array = run_.store.is_array();
-    if (forbidden || taken() || unpaid > run_.allowance() ||
+    if (forbidden || taken() || !run_.can_afford(unpaid) ||
         (array && !run_.dense_fits(run_.store.bytes())))
       return false;
     // Counting what is spent bounds the loss at a factor of two. No spectrum can outgrow a grid.

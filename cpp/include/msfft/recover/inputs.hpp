@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "msfft/core/stored.hpp"
 #include "msfft/recover/answers.hpp"
 #include "msfft/recover/tuning.hpp"
 #include "msfft/regression/run.hpp"
@@ -61,18 +62,15 @@ class InputsPolicy {
                : std::min(standard::least_if_exact + 2, std::ceil(budget_ / 2));
   }
 
-  /// A default budget grows to hold them all. Where one before the last does not fit max_samples,
-  /// that budget is spent.
+  /// A default budget grows to hold them all.
   void take_stored() {
-    for (const Request& request : options_.stored) {
-      const double count = as_real(request.design->count());
-      if (!options_.max_samples) cap_ = budget_ = std::max(budget_, spent() + count);
-      if (count <= budget_ - spent()) {
-        take(*request.design);
-      } else if (&request != &options_.stored.back()) {
-        budget_ = spent();
-      }
+    const StoredFit fit =
+        fit_to_budget(sizes_of(options_.stored), options_.max_samples ? budget_ : infinity);
+    for (size_t k = 0; k < options_.stored.size(); ++k) {
+      if (fit.in_full[k]) take(*options_.stored[k].design);
     }
+    if (fit.exhausted) budget_ = spent();
+    if (!options_.max_samples && spent() > 0) cap_ = budget_ = std::max(budget_, spent());
   }
 
   void take(const Design& design) {

@@ -22,7 +22,8 @@
 
 #include "msfft/lattice/adaptive.hpp"
 #include "msfft/lattice/exchange.hpp"
-#include "msfft/lattice/paper.hpp"
+#include "msfft/lattice/loop.hpp"
+#include "msfft/lattice/paper_run.hpp"
 #include "msfft/recover/tuning.hpp"
 #include "msfft/regression/run.hpp"
 
@@ -33,30 +34,10 @@ class Policy final : public Method {
   explicit Policy(LatticeRun& run)
       : run_(run), options_(run.options), lattices_(run), regression_(run.options, run.pool) {}
 
-  Step next(bool replaying) override {
-    run_.keep_values_up_to = capacity();
-    if (replaying) return lattices_.next(true);
-    if (test_is_due()) {
-      if (std::optional<Ending> ending = test()) return *ending;
-    }
-    const double batch = batch_size();
-    const bool can_scatter = batch >= 1 && can_fit(batch);
-    if (can_scatter && regression_leads()) return scatter(batch);
-
-    hand_over();
-    const double rival = can_scatter && promising() ? regression_rate() : 0;
-    std::optional<Step> step = lattices_.next_if_faster(rival);
-    if (!step) return scatter(batch);
-    if (const auto* ending = std::get_if<Ending>(&*step))
-      return can_scatter && is_worth_spending_on(*ending) ? scatter(batch) : *step;
-    const double owed = points_owed(std::get<RoundPlan>(*step));
-    return owed > 0 && can_fit(owed) ? scatter(owed) : *step;
+  void advance(bool replaying, const Take& take) override {
+    if (Round* round = take(next(replaying))) absorb(*round, true);
   }
-
-  void absorb(Round& round, bool own) override {
-    lattices_.absorb(round, own);
-    untested_ = untested_ || !own;
-  }
+  void replay(Round& round) override { absorb(round, false); }
 
   MSFFT_COLD Result finish(const Ending& ending) override {
     if (success_ && success_->nfev == run_.sampler.count() && ending.status == success_->status)
@@ -75,6 +56,31 @@ class Policy final : public Method {
   double loosest_tolerance(const Hash& hash) override { return lattices_.loosest_tolerance(hash); }
 
  private:
+  Step next(bool replaying) {
+    run_.keep_values_up_to = capacity();
+    if (replaying) return lattices_.next();
+    if (test_is_due()) {
+      if (std::optional<Ending> ending = test()) return *ending;
+    }
+    const double batch = batch_size();
+    const bool can_scatter = batch >= 1 && can_fit(batch);
+    if (can_scatter && regression_leads()) return scatter(batch);
+
+    hand_over();
+    const double rival = can_scatter && promising() ? regression_rate() : 0;
+    std::optional<Step> step = lattices_.next_if_faster(rival);
+    if (!step) return scatter(batch);
+    if (const auto* ending = std::get_if<Ending>(&*step))
+      return can_scatter && is_worth_spending_on(*ending) ? scatter(batch) : *step;
+    const double owed = points_owed(std::get<RoundPlan>(*step));
+    return owed > 0 && can_fit(owed) ? scatter(owed) : *step;
+  }
+
+  void absorb(Round& round, bool own) {
+    lattices_.absorb(round, own);
+    untested_ = untested_ || !own;
+  }
+
   /// The most samples that a fit may take: more where few of them tell anything. Use the whole
   /// budget if it is under `budget_stretch` times this cap.
   [[nodiscard]] double capacity() const {
@@ -188,7 +194,7 @@ class Policy final : public Method {
   /// the budget is the only goal and the modes go on below the noise.
   [[nodiscard]] bool is_worth_spending_on(const Ending& ending) const {
     if (!options_.max_samples) return false;
-    if (ending.status == Status::converged)
+    if (is_converged(ending.status))
       return promising() && !has_goal(options_) && !regression_.last().settled &&
              !run_.state.exact();
     return ending.status == Status::budget || (ending.status == Status::stalled && promising());
@@ -204,7 +210,7 @@ class Policy final : public Method {
     const double owed =
         std::floor(std::min(tuning::exploration * (run_.spent() + plan.cost()) - taken, taken));
     const bool worthwhile = owed >= std::max(tuning::least_batch, taken / 2);
-    return worthwhile && owed + plan.cost() <= run_.allowance() ? owed : 0;
+    return worthwhile && run_.can_afford(owed + plan.cost()) ? owed : 0;
   }
 
   /// A batch of scattered points, unless the whole band is the better buy.
@@ -215,7 +221,7 @@ class Policy final : public Method {
       if (auto whole = lattices_.whole_band_instead_of(count, few_modes)) return *whole;
     }
     const Design design = regression_.draw(update_samples(), count);
-    if (design.count() == 0) return lattices_.next(false);
+    if (design.count() == 0) return lattices_.next();
     if (promising()) run_.drop_spectrum();
     untested_ = true;
     return plan_of_points(design, run_);

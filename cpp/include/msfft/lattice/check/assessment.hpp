@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <optional>
 #include <vector>
 
 #include "msfft/core/goal.hpp"
@@ -10,6 +11,19 @@
 #include "msfft/lattice/solve/refit.hpp"
 
 namespace msfft::detail {
+
+/// What a method says of its own estimates. The defaults suit a fit by least squares.
+struct Conventions {
+  /// Stands in for a min_amplitude that the caller has not given. Unset: a share of the noise does.
+  std::optional<double> min_amplitude;
+  /// Estimates scatter, so modes are returned down to this share of the smallest amplitude wanted.
+  double kept_share = 0.9;
+  /// Coefficients are refitted as samples come in, and so are held to their standard errors. If
+  /// not, a mode has passed a test of the method's own, and more samples would not sharpen it.
+  bool refits = true;
+  /// The mean of the first request is the first estimate of the constant.
+  bool starts_from_the_mean = true;
+};
 
 /// All that the stopping rule may see.
 struct Evidence {
@@ -22,7 +36,11 @@ struct Evidence {
   const Diagnostics& diagnostics;
   /// Of the modes that one lattice over the whole band has given, at all other samples.
   const HeldOutError& whole_band_error;
+  Conventions conventions;
 
+  [[nodiscard]] std::optional<double> min_amplitude() const {
+    return goal.min_amplitude ? goal.min_amplitude : conventions.min_amplitude;
+  }
   [[nodiscard]] size_t sparsity() const { return limit_of(goal.sparsity); }
   /// The least power a sample that a residual can have. On a grid the engine's own phases are
   /// exact only to N / 2^64.
@@ -145,13 +163,8 @@ inline void assess_noise(Assessment& state, const Evidence& seen) {
     state.resolved = floor < std::max(slack * sigma, state.artefact);
     state.noise = state.resolved ? floor : probes.sigma;
   }
-  const double usual = seen.goal.paper ? 1 : standard::amplitude_share * state.noise;
-  state.amplitude = std::max(seen.goal.min_amplitude.value_or(usual), state.artefact);
-}
-
-/// Estimates scatter about the smallest amplitude wanted, and the paper's more so.
-inline double least_returned(const Options& goal, const Assessment& state) {
-  return state.amplitude * (goal.paper ? 0.5 : 0.9);
+  const double usual = standard::amplitude_share * state.noise;
+  state.amplitude = std::max(seen.min_amplitude().value_or(usual), state.artefact);
 }
 
 /// Every run tests a constant, so a small one needs more: the spectrum must see it too.
@@ -164,11 +177,12 @@ inline bool seconds_constant(const ResidualSpectrum& spectrum, const Mode& const
 /// The spectrum vouches only for `large` modes; a small one needs two rounds behind it. Where only
 /// the error counts, a shrunk mode of a series helps even if it may not be there. A spectrum
 /// without a peak worth finding can end the run, whose modes then claim to be those of f.
-inline bool is_worth_returning(const Mode& mode, bool significant, bool large, const Options& goal,
+inline bool is_worth_returning(const Mode& mode, bool significant, bool large, const Evidence& seen,
                                const Assessment& state) {
+  const Options& goal = seen.goal;
   const bool finished =
       state.resolved || (state.has_spectrum() && state.spectrum.largest <= state.amplitude / 2);
-  const bool welcome = !goal.min_amplitude && !goal.paper && (!finished || approximates(goal));
+  const bool welcome = !seen.min_amplitude() && (!finished || approximates(goal));
   if (mode.from_series && (welcome || (goal.max_samples && !goal.min_amplitude))) return true;
   return significant && (large || (welcome && mode.support > square(standard::deviations)));
 }
@@ -179,7 +193,7 @@ inline void assess_modes(Assessment& state, const Evidence& seen) {
   const Options& goal = seen.goal;
   std::vector<size_t> live = modes.live();
   if (goal.sparsity) modes.sort_by_magnitude(live);
-  const double wanted = least_returned(goal, state);
+  const double wanted = state.amplitude * seen.conventions.kept_share;
   const double drift = square(seen.diagnostics.offset);
   state.signal_power = state.signal_variance = state.spectrum.total;
   state.inside.reserve(live.size());
@@ -195,11 +209,12 @@ inline void assess_modes(Assessment& state, const Evidence& seen) {
       variance = std::min(variance, state.spectrum.total);
     const double error = std::sqrt(variance + (constant ? drift : 0));
     const bool large = size + standard::significance * error >= wanted;
-    const bool significant = size > standard::significance * error || (goal.paper && !constant);
+    const bool significant =
+        size > standard::significance * error || (!seen.conventions.refits && !constant);
     const bool kept = size > state.artefact / 2 &&
                       (constant ? significant && (size >= wanted ||
                                                   seconds_constant(state.spectrum, modes[i], large))
-                                : is_worth_returning(modes[i], significant, large, goal, state));
+                                : is_worth_returning(modes[i], significant, large, seen, state));
     const bool ranked = modes[i].inside && state.inside.size() < seen.sparsity();
     state.signal_power += power;
     state.omitted_power += kept && ranked ? 0 : power;
@@ -241,7 +256,7 @@ inline Assessment assess(const Evidence& seen, ResidualSpectrum reading) {
   assess_modes(state, seen);
   if (seen.probes.boundary_tests.size() > 1) state.jump = seen.probes.jump(state.noise);
   const ResidualSpectrum& spectrum = state.spectrum;
-  const bool unlimited = !state.resolved && !goal.min_amplitude && !goal.paper;
+  const bool unlimited = !state.resolved && !seen.min_amplitude();
   state.threshold = (unlimited && approximates(goal) ? state.artefact : state.amplitude) / 2;
   const bool more = unlimited || spectrum.largest > std::max(state.threshold, spectrum.certain);
   if (goal.sparsity && state.inside.size() >= seen.sparsity() + (more ? 0 : 1)) {
@@ -253,7 +268,7 @@ inline Assessment assess(const Evidence& seen, ResidualSpectrum reading) {
         spectrum.total > square(standard::ranking * state.cutoff) * seen.fit.evidence() &&
         state.varying > 0;
   }
-  state.has_imprecise_mode &= !state.exact() && !goal.paper;
+  state.has_imprecise_mode &= !state.exact() && seen.conventions.refits;
   if (spectrum.largest > std::max(state.threshold, spectrum.certain)) {
     const auto below = std::lower_bound(spectrum.peaks.begin(), spectrum.peaks.end(),
                                         state.threshold, std::greater<>());

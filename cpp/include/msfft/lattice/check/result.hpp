@@ -120,7 +120,7 @@ inline Result result_of_modes(const Evidence& seen, const Assessment& state, con
   }
   if (seen.store.is_array() && leaking_amplitude(modes, seen.band) > 0)
     result.message += messages::leakage;
-  if (result.status == Status::truncated && terms.size() < seen.sparsity())
+  if (is_truncated(result.status) && terms.size() < seen.sparsity())
     result.message += " f is real, so a conjugate pair that sparsity would split is left out.";
   const bool measured =
       state.has_spectrum() || state.exact() || seen.probes.kind == NoiseKind::random;

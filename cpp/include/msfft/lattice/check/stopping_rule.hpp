@@ -184,8 +184,7 @@ class StoppingRule {
   [[nodiscard]] double bearable_jump() const {
     const double allowed = allowed_power(goal_, seen_.sampler.power(), seen_.sampler.variance());
     const double width = std::min(as_real(seen_.band.widest()), standard::modes_for_a_jump);
-    return std::max({pi * std::sqrt(allowed * width),
-                     goal_.min_amplitude.value_or(goal_.paper ? 1 : 0) / 4,
+    return std::max({pi * std::sqrt(allowed * width), seen_.min_amplitude().value_or(0) / 4,
                      standard::tie / 2 * probes_.spread / std::sqrt(as_real(seen_.sparsity()))});
   }
 

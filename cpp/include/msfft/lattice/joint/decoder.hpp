@@ -42,7 +42,7 @@ class JointDecoder {
     if (!plan)
       plan = residue_round(peeling *
                            std::max(1.0, as_real(projected_.modes.size()) / expected().count));
-    open_ = plan && plan->cost() <= run_.allowance();
+    open_ = plan && run_.can_afford(plan->cost());
     return open_ ? plan : std::nullopt;
   }
 

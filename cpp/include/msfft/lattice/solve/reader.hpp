@@ -63,7 +63,7 @@ class BinReader {
     return candidate;
   }
 
-  /// The mode that hashes to the bin, with the unshifted row as its coefficient, as in the paper.
+  /// The mode that hashes to the bin, with the unshifted row as its coefficient.
   /// A vote on few rows lets collisions pass, so there the mode must also fit to `tolerance`.
   std::optional<Candidate> read_plainly(const Round& round, size_t index, double tolerance) {
     constexpr size_t few = 128;

@@ -70,7 +70,7 @@ MSFFT_COLD inline RoundPlan plan_behind(const Design& design, const Band& band,
     plan.layout = Layout::spectrum;
     return plan;
   }
-  // The paper's rounds start at the origin, and only they have no row left over for a check.
+  // A round on the torus that starts at the origin has no row left over for a check.
   const size_t last = design.rows() - (at_origin && !band.grid() ? 0 : 1);
   if (plan.references > 0)
     plan.code = CodeReader(design, written_for, plan.references, last).code();
