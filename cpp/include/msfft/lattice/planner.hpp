@@ -10,6 +10,7 @@
 #include "msfft/lattice/code/syndrome.hpp"
 #include "msfft/lattice/code/unwrapping.hpp"
 #include "msfft/lattice/run.hpp"
+#include "msfft/lattice/solve/reader.hpp"
 
 namespace msfft::detail {
 
@@ -53,17 +54,22 @@ struct Caution {
 
   /// After a round that has found modes, and could read most of its lone bins or not.
   void relax(bool legible) {
-    constexpr double relief = 1.1;
     size = 1;
-    if (legible) margin = std::max(1.0, margin / relief);
+    if (legible) margin = std::max(1.0, margin / tuning::planner::margin_relief);
   }
   /// Without noise, a wide margin costs few rows.
   void widen_margin(bool exact) {
-    margin = exact ? std::min(4 * margin, 0x1p12) : std::min(1.15 * margin, 2.0);
+    margin = exact ? std::min(tuning::planner::exact_margin_step * margin,
+                              tuning::planner::most_exact_margin)
+                   : std::min(tuning::planner::margin_step * margin, tuning::planner::most_margin);
   }
-  void widen_band() { widening = std::min(8 * widening, 0x1p12); }
+  void widen_band() {
+    widening = std::min(tuning::planner::widening_step * widening, tuning::planner::most_widening);
+  }
   /// By more if no bin held a lone mode.
-  void enlarge(bool crowded) { size *= crowded ? 1.6 : 1.3; }
+  void enlarge(bool crowded) {
+    size *= crowded ? tuning::planner::crowded_enlargement : tuning::planner::enlargement;
+  }
 };
 
 /// The assessment for a round that reads the peaks from this amplitude up, and takes those under
@@ -96,9 +102,12 @@ inline double smallest_needed(const Assessment& state, const Options& options) {
 /// must outnumber them in every row. The gap of a region is the harder to fill the longer the
 /// row.
 inline double load_for(const LatticeRun& run) {
-  const double empty = run.sampler.failed() > 0 ? 0.25 + 3 * run.sampler.failed_share() : 0;
+  const double empty = run.sampler.failed() > 0
+                           ? tuning::planner::empty_bins +
+                                 tuning::planner::empty_bins_for_a_gap * run.sampler.failed_share()
+                           : 0;
   return std::min(tuning::modes_for_a_bin(run.band.grid(), run.store.is_array()),
-                  -std::log(std::min(empty, 0.6)));
+                  -std::log(std::min(empty, tuning::planner::most_empty_bins)));
 }
 
 class Planner {
@@ -138,7 +147,7 @@ class Planner {
     std::optional<Choice> best;
     double best_yield = 0;
     const auto consider = [&](double size) {
-      for (const double share : {0.0, 0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 1.0}) {
+      for (const double share : tuning::planner::target_shares) {
         const auto rank = static_cast<size_t>(share * static_cast<double>(state_->targets - 1));
         const double tolerance = tolerance_for(1 / size, peaks[rank]);
         if (tolerance > max_tolerance) break;
@@ -150,17 +159,18 @@ class Planner {
       }
     };
     double size = bins;
-    for (int step = 0; step < 150 && size < allowance; ++step) {
+    for (int step = 0; step < tuning::planner::most_sizes && size < allowance; ++step) {
       consider(size);
-      if (tolerance_for(1 / size, peaks[state_->targets - 1]) < max_tolerance / 3) break;
-      size *= 1.25;
+      if (tolerance_for(1 / size, peaks[state_->targets - 1]) <
+          max_tolerance / tuning::planner::ample_clearance)
+        break;
+      size *= tuning::planner::size_step_up;
     }
     size = bins;
-    while (!best &&
-           size > std::max(bins / 4,
-                           tuning::fewest_bins)) {  // only a smaller round fits the allowance
+    // Only a smaller round may fit the allowance.
+    while (!best && size > std::max(bins / tuning::planner::most_shrinking, tuning::fewest_bins)) {
       consider(size);
-      size /= 1.15;
+      size /= tuning::planner::size_step_down;
     }
     return best;
   }
@@ -169,34 +179,41 @@ class Planner {
   [[nodiscard]] double cost_of_all(const Choice& first) const {
     const std::vector<double>& peaks = state_->spectrum.peaks;
     const double bins = std::max(state_->spectrum.modes() / load_, tuning::small_round);
+    const size_t stride = 1 + state_->targets / tuning::planner::sampled_targets;
     double rows = 0;
-    for (size_t k = 0; k < state_->targets; k += 1 + state_->targets / 32)
+    for (size_t k = 0; k < state_->targets; k += stride)
       rows += rows_for(std::min(tolerance_for(1 / bins, peaks[k]), max_tolerance));
-    rows /= std::ceil(as_real(state_->targets) / as_real(1 + state_->targets / 32));
+    rows /= std::ceil(as_real(state_->targets) / as_real(stride));
     // The smallest take a few rounds in which they stand clear of the noise.
     const double clear = square(tolerance_for(1.0, state_->small_target()) / max_tolerance) *
                          code_rows(max_tolerance).first;
-    return std::max(first.cost, tuning::bins_for_a_mode * load_ * bins * rows) + 2 * clear;
+    return std::max(first.cost, tuning::bins_for_a_mode * load_ * bins * rows) +
+           tuning::planner::rounds_for_the_smallest * clear;
   }
 
   /// The most error that a reading of the smallest peak should be allowed, in radians.
   [[nodiscard]] double loosest_tolerance(const Hash& hash) const {
-    return 2 * pi * slack * tolerance_for(hash, state_->spectrum.peaks.back());
+    return 2 * pi * tuning::planner::tolerance_slack *
+           tolerance_for(hash, state_->spectrum.peaks.back());
   }
 
   /// Adds the rows of shifts to a plan that has its hash.
   [[nodiscard]] RoundPlan build(const Choice& choice, RoundPlan plan) const {
     const double tolerance = tolerance_for(plan.hash, choice.amplitude);
     if (code_rows(tolerance).second) {
-      plan.references = state_->exact() ? 1 : 3;
+      plan.references = state_->exact() ? 1 : tuning::planner::syndrome_references;
       plan.code =
           std::make_shared<SyndromeCode>(band_, layers_, order_, syndrome_tolerance(tolerance));
     } else {
       plan.code = UnwrappingCode::shortest(band_, tolerance);
-      plan.references = state_->exact() || plan.code->rows() < 8 ? 1 : 2;
+      plan.references = state_->exact() || plan.code->rows() < tuning::planner::few_rows
+                            ? 1
+                            : tuning::planner::ladder_references;
     }
-    plan.tolerance = 2 * pi * std::min(plan.code->tolerance(), slack * tolerance);
-    double pass = std::min(1.2 * plan.tolerance, 0.9) / pi;
+    plan.tolerance =
+        2 * pi * std::min(plan.code->tolerance(), tuning::planner::tolerance_slack * tolerance);
+    // The chance that a wrong reading passes one check row.
+    double pass = BinReader::check_limit(plan.tolerance) / pi;
     if (band_.grid())
       pass =
           std::max(pass, 1 / static_cast<double>(std::max<Int>(2, band_.counts().begin()->first)));
@@ -207,13 +224,13 @@ class Planner {
   }
 
  private:
-  /// A code that bears more than this many times the planned error would let collisions pass.
-  static constexpr double slack = 8;
-
   /// Through a window a mode may show at two thirds of its size, beside its neighbours' skirts.
   [[nodiscard]] double tolerance_for(const Hash& hash, double amplitude) const {
     const double plain = in_steps(tolerance_for(hash.noise_gain(), amplitude));
-    return std::min(hash.windowed() ? std::max(1.3 * plain, 0.015) : plain, max_tolerance);
+    return std::min(hash.windowed() ? std::max(tuning::planner::window_tolerance_gain * plain,
+                                               tuning::planner::least_window_tolerance)
+                                    : plain,
+                    max_tolerance);
   }
 
   /// The phase error, in turns, to allow for a mode of this amplitude.
@@ -223,22 +240,27 @@ class Planner {
       // Rounding errors can sit in the modes' own bins, where no spectrum floor shows them.
       const auto modes = as_real(state_->varying + state_->spectrum.peaks.size());
       const double rounding = square(std::max(state_->noise, run_->probes.sigma));
-      power = std::max(power, std::min(4 * rounding * std::max(noise_gain, 1 / modes),
-                                       square(0.05 * amplitude)));
+      power = std::max(power, std::min(tuning::planner::rounding_in_a_bin * rounding *
+                                           std::max(noise_gain, 1 / modes),
+                                       square(tuning::planner::most_rounding * amplitude)));
     }
     const double deviation = std::sqrt(power / 2) / amplitude / (2 * pi);
     // The margin leaves about one reading in three with a wrong decision, which a retry mends.
-    const double rows = band_.bits() / std::max(1.0, -std::log2(7 * deviation));
-    const double margin = std::sqrt(2 * std::log(std::max(rows, 60.0) * 1.6));
+    const double rows =
+        band_.bits() /
+        std::max(1.0, -std::log2(tuning::planner::deviations_for_a_digit * deviation));
+    const double margin = std::sqrt(
+        2 * std::log(std::max(rows, tuning::planner::least_rows) * tuning::planner::rows_gain));
     const double tolerance = std::max(min_tolerance, margin * deviation);
     // Larger rounds do not lessen rounding errors, so caution must not make reading impossible.
     return std::min(tolerance * caution_.margin,
-                    state_->exact() ? std::max(tolerance, 0.05) : 2 * tolerance);
+                    state_->exact() ? std::max(tolerance, tuning::planner::most_exact_tolerance)
+                                    : tuning::planner::most_margin * tolerance);
   }
 
   /// Syndromes get no retries, and their reference phase is not refined.
   static double syndrome_tolerance(double tolerance) {
-    return std::min(1.2 * tolerance, max_tolerance);
+    return std::min(tuning::planner::syndrome_margin * tolerance, max_tolerance);
   }
 
   /// The rows of the shorter code, and whether that is the syndrome code.
@@ -249,8 +271,10 @@ class Planner {
     return {std::min(plain, sparse), sparse < plain};
   }
 
-  /// With about four references and checks.
-  [[nodiscard]] double rows_for(double tolerance) const { return code_rows(tolerance).first + 4; }
+  /// With references and checks.
+  [[nodiscard]] double rows_for(double tolerance) const {
+    return code_rows(tolerance).first + tuning::planner::extra_rows;
+  }
 
   LatticeRun* run_;
   const Assessment* state_;

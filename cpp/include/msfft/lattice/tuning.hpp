@@ -67,6 +67,71 @@ inline constexpr int most_empty_rounds = 9;
 /// Until the spectrum's floor is known, a sample in a round is worth this many scattered points.
 inline constexpr double round_worth = 0.25;
 
+namespace planner {
+
+/// After a round that finds nothing, the margin on the phase error grows by a step, up to a limit.
+/// Without noise both are larger. It shrinks again by the last factor with each round that reads
+/// well.
+inline constexpr double margin_step = 1.15;
+inline constexpr double most_margin = 2;
+inline constexpr double exact_margin_step = 4;
+inline constexpr double most_exact_margin = 0x1p12;
+inline constexpr double margin_relief = 1.1;
+/// Without noise, that margin takes the tolerance to at most so many turns.
+inline constexpr double most_exact_tolerance = 0.05;
+/// The band to read grows in the same way, if lone modes cannot be read.
+inline constexpr double widening_step = 8;
+inline constexpr double most_widening = 0x1p12;
+/// Otherwise the bins grow by this factor, or by the second if none held a lone mode.
+inline constexpr double enlargement = 1.3;
+inline constexpr double crowded_enlargement = 1.6;
+
+/// Where runs fail, this share of the bins is to stay empty, plus so many times the share that
+/// fails, up to a limit.
+inline constexpr double empty_bins = 0.25;
+inline constexpr double empty_bins_for_a_gap = 3;
+inline constexpr double most_empty_bins = 0.6;
+
+/// A round is tried for each of these shares of the targets, the largest first.
+inline constexpr std::array target_shares{0.0, 0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 1.0};
+/// It is tried at so many sizes, each a step larger, or until the smallest target's phase error is
+/// this many times under what a ladder bears.
+inline constexpr int most_sizes = 150;
+inline constexpr double size_step_up = 1.25;
+inline constexpr double ample_clearance = 3;
+/// If none fits the budget, it shrinks in steps, by at most this factor in all.
+inline constexpr double size_step_down = 1.15;
+inline constexpr double most_shrinking = 4;
+/// The cost of all rounds is estimated from about so many targets, and the smallest take so many
+/// rounds of their own.
+inline constexpr std::size_t sampled_targets = 32;
+inline constexpr double rounds_for_the_smallest = 2;
+
+/// The unshifted rows under noise: of a syndrome code, and of ladders unless they have few rows.
+inline constexpr std::size_t syndrome_references = 3;
+inline constexpr std::size_t ladder_references = 2;
+inline constexpr std::size_t few_rows = 8;
+/// About the number of those and of the check rows.
+inline constexpr double extra_rows = 4;
+
+/// A code that bears more than this many times the planned error would let collisions pass.
+inline constexpr double tolerance_slack = 8;
+/// The factor on the tolerance for syndromes, and through a window, where it also has a floor.
+inline constexpr double syndrome_margin = 1.2;
+inline constexpr double window_tolerance_gain = 1.3;
+inline constexpr double least_window_tolerance = 0.015;
+/// A mode's bin may hold this many times its share of the rounding errors' power, but at most this
+/// share of its amplitude.
+inline constexpr double rounding_in_a_bin = 4;
+inline constexpr double most_rounding = 0.05;
+/// A row tells apart phases that are so many deviations apart. The margin for the worst row is
+/// that for at least so many rows, times the last factor.
+inline constexpr double deviations_for_a_digit = 7;
+inline constexpr double least_rows = 60;
+inline constexpr double rows_gain = 1.6;
+
+}  // namespace planner
+
 // The whole band.
 
 /// It is taken once this share of it is spent without a sign that the spectrum is sparse.

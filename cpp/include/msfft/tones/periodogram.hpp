@@ -60,14 +60,17 @@ class Periodogram {
     return !bump_ && correlation_ * std::sqrt(comb_->weight / as_real(comb_->rows())) <
                          standard::significance;
   }
-  [[nodiscard]] bool is_coloured() const { return bump_ || (!is_white() && correlation_ > 0.1); }
+  [[nodiscard]] bool is_coloured() const {
+    return bump_ || (!is_white() && correlation_ > standard::tones::coloured_correlation);
+  }
 
   /// The share of the spectrum whose floor is far above that of its quiet parts.
   [[nodiscard]] double raised_share() const {
     std::vector<double> levels = floors_;
-    const double quiet = quantile(levels, 0.1);
-    return as_real(std::count_if(levels.begin(), levels.end(),
-                                 [&](double level) { return level > 10 * quiet; })) /
+    const double quiet = quantile(levels, standard::tones::quiet_share);
+    return as_real(std::count_if(
+               levels.begin(), levels.end(),
+               [&](double level) { return level > standard::tones::raised_floor * quiet; })) /
            as_real(levels.size());
   }
 
@@ -80,47 +83,32 @@ class Periodogram {
   /// The same wherever the tone lies: under the highest floor, or in the highest peak that is left.
   /// If what is left bends, that may be the crest of a tone that has a fifth of a cycle.
   [[nodiscard]] double limit_anywhere() const {
-    constexpr double crest = 14;
     if (is_white()) return limit();
     const double highest = *std::max_element(floors_.begin(), floors_.end());
     const double bend = power((2 * size_ + comb_->length) / (2 * comb_->length));
-    return std::max({limit() * std::sqrt(highest / (floor_ + 1e-300)),
-                     1.5 * amplitude(powers_[top_]),
-                     bend > threshold() * floor_ ? crest * amplitude(bend) : 0});
+    return std::max(
+        {limit() * std::sqrt(highest / (floor_ + 1e-300)),
+         standard::tones::peak_gain * amplitude(powers_[top_]),
+         bend > threshold() * floor_ ? standard::tones::crest_gain * amplitude(bend) : 0});
   }
 
   /// The squared amplitude of the highest few bins, if they hold most of what is left and are no
   /// trend; else zero.
   [[nodiscard]] double lone_band() const {
-    constexpr Int reach = 7;
-    const auto top = static_cast<Int>(top_);
-    const Int from_zero = std::min(top, static_cast<Int>(size_) - top);
-    double band = 0;
-    for (Int k = -reach; k <= reach; ++k) band += std::abs(k) < from_zero ? power_at(top + k) : 0;
-    const double slow = std::max({power_at(1), power_at(2), power_at(3)});
-    const bool lone = !is_white() && from_zero > reach && 10 * slow < powers_[top_] &&
-                      band > 0.7 * std::accumulate(powers_.begin(), powers_.end(), 0.0);
-    return lone ? as_power(band) : 0;
+    const double band = band_at_top(standard::tones::lone_band);
+    return !is_white() && band > standard::tones::lone_share * total() ? as_power(band) : 0;
   }
 
-  /// The same for the highest peak of a short record, if white noise would reach it once in a
-  /// thousand records, by Fisher's test. Such a record may have too few entries to be surer.
+  /// The same for the highest peak of a short record, if white noise would rarely reach it, by
+  /// Fisher's test. Such a record may have too few entries to be surer.
   [[nodiscard]] double likely_line() const {
-    constexpr size_t shortest = 32;  // for the test to hold between the bins
-    constexpr size_t longest = 256;
-    constexpr Int reach = 3;
-    if (comb_->length < shortest || comb_->length > longest) return 0;
-    const auto top = static_cast<Int>(top_);
-    const Int from_zero = std::min(top, static_cast<Int>(size_) - top);
+    namespace limits = standard::tones;
+    if (comb_->length < limits::shortest_for_fisher || comb_->length > limits::longest_for_fisher)
+      return 0;
     const double bins = as_real(powers_.size()) / per_bin();
-    const double share =
-        highest() * per_bin() / std::accumulate(powers_.begin(), powers_.end(), 0.0);
+    const double share = highest() * per_bin() / total();
     const double chance = 2 * bins * std::pow(std::max(0.0, 1 - share), bins - 1);
-    const double slow = std::max({power_at(1), power_at(2), power_at(3)});
-    if (!(chance < 1e-3) || from_zero < 2 * reach || 4 * slow > highest()) return 0;
-    double band = 0;
-    for (Int k = -reach; k <= reach; ++k) band += power_at(top + k);
-    return as_power(band);
+    return chance < limits::false_alarm ? as_power(band_at_top(limits::likely_line)) : 0;
   }
 
   struct Peak {
@@ -266,6 +254,21 @@ class Periodogram {
   }
 
  private:
+  [[nodiscard]] double total() const {
+    return std::accumulate(powers_.begin(), powers_.end(), 0.0);
+  }
+
+  /// The sum of the powers around the highest; zero if they may be those of a trend.
+  [[nodiscard]] double band_at_top(const standard::tones::Band& band) const {
+    const auto top = static_cast<Int>(top_);
+    const Int from_zero = std::min(top, static_cast<Int>(size_) - top);
+    const double slow = std::max({power_at(1), power_at(2), power_at(3)});
+    if (from_zero < band.clearance || band.over_trend * slow >= highest()) return 0;
+    double sum = 0;
+    for (Int k = -band.reach; k <= band.reach; ++k) sum += power_at(top + k);
+    return sum;
+  }
+
   /// The entries of the spectrum, at two a bin, that share one floor. Gaps can widen a tone's peak
   /// and its side lobes by as much as they thin out the entries.
   static size_t stretch_for(const Comb& comb) {
@@ -323,9 +326,11 @@ class Periodogram {
   [[nodiscard]] double at_score(double score) const {
     return std::pow(1 - 1 / (9 * rows_) + score / (3 * std::sqrt(rows_)), 3);
   }
-  /// Noise has a peak above so many times its floor in about one comb in a thousand.
+  /// Noise rarely has a peak above so many times its floor.
   [[nodiscard]] double threshold() const {
-    return at_score(std::sqrt(2 * std::log(1000 * as_real(powers_.size()))) - 0.5);
+    return at_score(
+        std::sqrt(2 * std::log(standard::tones::combs_for_a_false_peak * as_real(powers_.size()))) -
+        0.5);
   }
 
   /// The highest of the floors nearby, so that the edge of a plateau is no peak.
@@ -395,8 +400,8 @@ class Periodogram {
     }
     part = floors_;
     floor_ = quantile(part, 0.5);
-    bump_ =
-        *std::max_element(floors_.begin(), floors_.end()) > (1 + 2.4 / std::sqrt(rows_)) * floor_;
+    bump_ = *std::max_element(floors_.begin(), floors_.end()) >
+            (1 + standard::tones::bump / std::sqrt(rows_)) * floor_;
   }
 
   const Comb* comb_;

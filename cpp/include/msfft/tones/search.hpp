@@ -32,33 +32,19 @@ class ToneSearch {
   /// Nothing if only every second entry or so has a value: see lattice().
   std::optional<Tones> run() {
     double length = std::min(tuning::first_row, room_for_reads() / tuning::rows_in_a_budget);
-    for (int empty_combs = 0;;) {
+    for (;;) {
       std::optional<Comb> comb = plan(length);
       if (!comb)
         return finish(messages::no_room(
             options_, found_, options_.max_samples && room_for_reads() <= room_in_memory()));
-      const size_t last = notable_lines();
-      peeler_.forget_unsteady();
-      record_.read(std::move(*comb));
-      if (record_.count() == 0 && (record_.is_whole() || record_.combs().size() > 2))
-        throw std::domain_error(text("a has nothing but gaps in the ", record_.reads(),
-                                     " entries that were read; pass a part of it that has values"));
+      const size_t lines_before = notable_lines();
+      read(std::move(*comb));
       if (has_a_coarser_grid()) return std::nullopt;
       if (record_.count() > 0) peel();
-      const bool changed = notable_lines() != last || doubts_;
-      const bool news = notable_lines() > most_found_;
-      most_found_ = std::max(most_found_, notable_lines());
-      found_.confirmed = record_.is_whole() || (record_.combs().size() > 1 && !changed &&
-                                                hidden_ < standard::hidden_share);
-      const bool unseen = !record_.is_whole() && record_.combs().size() > 1 && scout();
-      empty_combs = news || unseen || (found_.unread == 0 && !changed) ? 0 : empty_combs + 1;
-      if (auto ending = ending_of_tones(
-              options_, found_, empty_combs >= (found_.full ? 1 : tuning::most_empty_combs)))
-        return finish(*ending);
-      length *= empty_combs > 0 || unseen ||
-                        (found_.confirmed && found_.limit > 2 * smallest_wanted(options_, found_))
-                    ? 4
-                    : 2;
+      const bool unseen = note_progress(lines_before);
+      const bool stuck = empty_combs_ >= (found_.full ? 1 : tuning::most_empty_combs);
+      if (auto ending = ending_of_tones(options_, found_, stuck)) return finish(*ending);
+      length *= unseen || is_far_from_done() ? tuning::fast_comb_growth : tuning::comb_growth;
     }
   }
 
@@ -71,6 +57,34 @@ class ToneSearch {
   }
   [[nodiscard]] double room_in_memory() const {
     return memory_limit(options_) / tuning::bytes_for_an_entry - record_.count();
+  }
+
+  void read(Comb comb) {
+    peeler_.forget_unsteady();
+    record_.read(std::move(comb));
+    if (record_.count() == 0 && (record_.is_whole() || record_.combs().size() > 2))
+      throw std::domain_error(text("a has nothing but gaps in the ", record_.reads(),
+                                   " entries that were read; pass a part of it that has values"));
+  }
+
+  /// Compares the newest comb with those before. Returns whether the scout sees a line that all of
+  /// them have missed.
+  bool note_progress(size_t lines_before) {
+    const size_t lines = notable_lines();
+    const bool changed = lines != lines_before || doubts_;
+    const bool several = record_.combs().size() > 1;
+    found_.unchanged = several && !changed;
+    const bool unseen = !record_.is_whole() && several && scout();
+    const bool empty = lines <= most_found_ && !unseen && (found_.unread != 0 || changed);
+    empty_combs_ = empty ? empty_combs_ + 1 : 0;
+    most_found_ = std::max(most_found_, lines);
+    return unseen;
+  }
+
+  /// Whether a comb that is only a little larger would settle nothing.
+  [[nodiscard]] bool is_far_from_done() const {
+    return empty_combs_ > 0 ||
+           (is_confirmed(found_) && found_.limit > 2 * smallest_wanted(options_, found_));
   }
 
   /// Around a line that wanders, each larger comb shows more faint bands. They are not waited for.
@@ -114,7 +128,7 @@ class ToneSearch {
     while (length >= tuning::least_row) {
       Comb comb = Comb::spread(record_.size(), length, random_);
       if (comb.cost() <= room) return comb;
-      if (found_.confirmed) break;  // a smaller comb would show no more
+      if (is_confirmed(found_)) break;  // a smaller comb would show no more
       length *= 0.8;
     }
     return std::nullopt;
@@ -166,7 +180,7 @@ class ToneSearch {
 
   /// What is over within a few entries is fitted, so that it disturbs no tone, but is none itself.
   [[nodiscard]] bool is_click(const Tone& tone) const {
-    return tone.decay > 0.8 * record_.fastest_decay();
+    return tone.decay > standard::tones::click * record_.fastest_decay();
   }
 
   void summarise(const std::vector<Tone>& changing) {
@@ -181,30 +195,14 @@ class ToneSearch {
     std::stable_sort(tones.begin(), tones.end(),
                      [](const FoundLine& a, const FoundLine& b) { return a.size > b.size; });
     const size_t limit = limit_of(options_.max_tones);
-    found_ = {};
+    const double hidden_before = std::exchange(found_, {}).hidden;
     found_.full = fit_.count() > most_tones() * 9 / 10;
     found_.cut_short = tones.size() > limit;
     while (tones.size() > limit) tones.pop_back();
     found_.count = tones.size();
     found_.smallest = tones.empty() ? 0 : tones.back().size;
-    found_.unread = peeler_.largest_unread();
-    found_.noise = std::sqrt(peeler_.noise_power());
-    found_.rounding = peeler_.rounding();
-    found_.limit = std::max(peeler_.spectrum().limit(), found_.rounding);
-    found_.limit_anywhere = std::max(peeler_.spectrum().limit_anywhere(), found_.rounding);
-    found_.whole = record_.is_whole();
-    found_.lone_band = found_.whole && !found_.full &&
-                       std::max(peeler_.spectrum().lone_band(), peeler_.spectrum().likely_line()) >
-                           standard::wander_share * record_.variance();
     found_.crowded = fit_.chains(TonePeeler::side_bands).size() < fit_.tones().size();
-    found_.gappy = as_real(record_.gaps()) > standard::most_failed * as_real(record_.reads());
-    found_.tiny = is_tiny(record_.largest());
-    // What is left of an exact tone, or in the skirts of a line that wanders, hides nothing of
-    // note.
-    const bool noisy = found_.noise > 4 * found_.rounding;
-    const bool skirts = square(found_.noise) < standard::skirt_share * fit_.largest_wander();
-    hidden_ *= noisy && !skirts ? peeler_.spectrum().raised_share() : 0;
-    found_.coloured = noisy && !skirts && peeler_.spectrum().is_coloured();
+    measure_what_is_left(hidden_before);
     for (const FoundLine& line : tones) {
       const double share = line.tone.power() / (record_.real() ? 2 : 1) / record_.variance();
       const double frequency = cycles_of(line.tone, record_) * options_.fs;
@@ -214,6 +212,27 @@ class ToneSearch {
       found_.unmeasured_share += line.measured ? 0 : share;
     }
     returned_ = std::move(tones);
+  }
+
+  void measure_what_is_left(double hidden_before) {
+    const Periodogram& spectrum = peeler_.spectrum();
+    found_.whole = record_.is_whole();
+    found_.variance = record_.variance();
+    found_.reads = as_real(record_.reads());
+    found_.gaps = as_real(record_.gaps());
+    found_.tiny = is_tiny(record_.largest());
+    found_.unread = peeler_.largest_unread();
+    found_.noise = std::sqrt(peeler_.noise_power());
+    found_.rounding = peeler_.rounding();
+    found_.limit = std::max(spectrum.limit(), found_.rounding);
+    found_.limit_anywhere = std::max(spectrum.limit_anywhere(), found_.rounding);
+    if (found_.whole) found_.narrow_band = std::max(spectrum.lone_band(), spectrum.likely_line());
+    // What is left of an exact tone, or in the skirts of a line that wanders, hides nothing of
+    // note.
+    const bool noisy = found_.noise > standard::tones::over_rounding * found_.rounding;
+    const bool skirts = square(found_.noise) < standard::skirt_share * fit_.largest_wander();
+    found_.hidden = noisy && !skirts ? hidden_before * spectrum.raised_share() : 0;
+    found_.coloured = noisy && !skirts && spectrum.is_coloured();
   }
 
   /// A trend, or a tone that changes, leaks from the ends of the record into all other bins. A
@@ -276,7 +295,7 @@ class ToneSearch {
   std::vector<FoundLine> returned_;
   std::vector<Turn> suspects_;  // the tones that looked unsteady in the last comb
   size_t most_found_ = 1;       // The highest count so far. Only exceeding it is progress.
-  double hidden_ = 1;           // the chance that a tone has fallen on a raised floor in every comb
+  int empty_combs_ = 0;         // in a row: those that showed a peak or a change, and no new line
   bool tapered_ = false;
   bool doubts_ = false;  // a tone has looked unsteady in this comb alone
 };

@@ -22,14 +22,18 @@ struct ToneSummary {
   double limit_anywhere = infinity;  ///< The same where the spectrum is highest.
   double noise = 0;
   double rounding = 0;
+  double variance = 0;     ///< Of the record.
+  double narrow_band = 0;  ///< The squared amplitude of a few bins that stand out of what is left.
+  double hidden = 1;       ///< The chance that a tone has fallen on a raised floor in every comb.
+  double reads = 0;        ///< The entries read...
+  double gaps = 0;         ///< ...and those without a value.
   bool whole = false;      ///< Every entry has been read.
-  bool confirmed = false;  ///< The newest entries showed no tone that the others had not.
+  bool unchanged =
+      false;  ///< The newest comb showed no line, and no doubt, that earlier ones had not.
   bool cut_short = false;  ///< There are more tones than max_tones.
   bool full = false;       ///< The fit can hold no more.
   bool crowded = false;    ///< Some tones lie a few bins apart.
-  bool gappy = false;      ///< Most entries are gaps.
   bool tiny = false;       ///< The values are too small to square.
-  bool lone_band = false;  ///< Much of the variance is left in a few bins.
   bool coloured = false;   ///< What is left is far from white.
   /// The frequencies of the lines that are not steady, and of those that fit no model at all; and
   /// the share of the variance that each kind holds.
@@ -71,6 +75,29 @@ MSFFT_COLD inline Ending no_room(const ToneOptions& goal, const ToneSummary& fou
                               "for less with min_amplitude or max_tones."};
 }
 
+inline constexpr const char* narrow_band =
+    " A narrow band is left that the record is too short to measure, even with steady=False. Take "
+    "a longer one.";
+
+MSFFT_COLD inline std::string unread_peak(const ToneSummary& found) {
+  return text(" A peak of ", found.unread,
+              " is left that cannot be read as a steady tone. Set min_amplitude, or try a part of "
+              "the record.");
+}
+
+MSFFT_COLD inline std::string hidden_tones(const ToneSummary& found) {
+  return text(" The noise can hide tones up to ", found.limit,
+              ", which is above min_amplitude. That takes a longer record.");
+}
+
+MSFFT_COLD inline std::string left_by_tones(const ToneOptions& goal, const ToneSummary& found) {
+  return text(" What is left has an RMS of ", found.noise, ", and no steady tone above ",
+              std::max({found.limit, found.unread, goal.min_amplitude.value_or(0)}),
+              found.coloured
+                  ? text(" where its spectrum is low, or ", found.limit_anywhere, " anywhere.")
+                  : ".");
+}
+
 }  // namespace messages
 
 /// The smallest tone that must not be missed.
@@ -79,45 +106,70 @@ inline double smallest_wanted(const ToneOptions& goal, const ToneSummary& found)
                    found.rounding, found.cut_short || found.full ? found.smallest : 0});
 }
 
+/// One comb can miss a tone, under an alias or a raised floor, so others must agree with it.
+inline bool is_confirmed(const ToneSummary& found) {
+  return found.whole || (found.unchanged && found.hidden < standard::hidden_share);
+}
+
+/// No peak may be left that could be a tone which the caller wants.
+inline bool is_quiet(const ToneOptions& goal, const ToneSummary& found) {
+  const bool limited = goal.min_amplitude || found.cut_short || found.full;
+  return found.unread <= (limited ? standard::tie * smallest_wanted(goal, found) : 0);
+}
+
+/// The noise must not be able to hide such a tone. By default a whole record is all one can ask
+/// for.
+inline bool is_sharp(const ToneOptions& goal, const ToneSummary& found) {
+  return found.limit <= smallest_wanted(goal, found) || (found.whole && !goal.min_amplitude);
+}
+
+/// A line that its model does not fit has a wrong size and frequency, which only a minor one may.
+inline bool has_misfit_lines(const ToneOptions& goal, const ToneSummary& found) {
+  return (goal.steady ? found.unsteady_share : found.unmeasured_share) > standard::minor_share;
+}
+
+/// In a short record, a strong line can be too wide to stand out as a peak.
+inline bool leaves_a_narrow_band(const ToneSummary& found) {
+  return found.whole && !found.full && found.narrow_band > standard::wander_share * found.variance;
+}
+
+/// Where most entries are gaps, a steady tone can pass for coloured noise, or for several.
+inline bool may_be_misled_by_gaps(const ToneSummary& found) {
+  return found.gaps > standard::most_failed * found.reads && (found.coloured || found.crowded);
+}
+
+/// A peak that is left may be a tone, unless a fit to the whole record has had room to test it.
+inline bool leaves_an_untested_peak(const ToneOptions& goal, const ToneSummary& found) {
+  return !is_quiet(goal, found) && (!found.whole || found.full);
+}
+
+/// The caller must be told if there are more tones than are returned.
+inline bool has_more_tones(const ToneOptions& goal, const ToneSummary& found) {
+  return found.cut_short || (found.full && found.unread > goal.min_amplitude.value_or(0));
+}
+
+/// How a search ends that will read no more.
+MSFFT_COLD inline Ending verdict_on_tones(const ToneOptions& goal, const ToneSummary& found) {
+  const std::string tones = messages::tones(goal, found);
+  if (has_misfit_lines(goal, found)) return {Status::stalled, tones};
+  if (leaves_a_narrow_band(found)) return {Status::stalled, tones + messages::narrow_band};
+  if (may_be_misled_by_gaps(found))
+    return {Status::stalled, tones + " " + messages::mostly_gaps().message};
+  if (leaves_an_untested_peak(goal, found))
+    return {Status::stalled, tones + messages::unread_peak(found)};
+  if (has_more_tones(goal, found))
+    return {Status::truncated, tones + " They are the largest; raise max_tones to get more."};
+  if (!is_sharp(goal, found)) return {Status::budget, tones + messages::hidden_tones(found)};
+  return {Status::converged, tones + messages::left_by_tones(goal, found)};
+}
+
 /// Nothing if more entries are needed. `stuck`: those have stopped helping.
 MSFFT_COLD inline std::optional<Ending> ending_of_tones(const ToneOptions& goal,
                                                         const ToneSummary& found, bool stuck) {
   if (found.tiny) return messages::too_small();
-  const bool limited = goal.min_amplitude || found.cut_short || found.full;
-  const bool quiet = found.unread <= (limited ? standard::tie * smallest_wanted(goal, found) : 0);
-  const bool sharp =
-      found.limit <= smallest_wanted(goal, found) || (found.whole && !goal.min_amplitude);
-  if (!found.whole && !stuck && !(found.confirmed && quiet && sharp)) return std::nullopt;
-  const std::string tones = messages::tones(goal, found);
-  if ((goal.steady ? found.unsteady_share : found.unmeasured_share) > standard::minor_share)
-    return Ending{Status::stalled, tones};
-  if (found.lone_band)
-    return Ending{Status::stalled,
-                  tones +
-                      " A narrow band is left that the record is too short to measure, even with "
-                      "steady=False. Take a longer one."};
-  // Beside so many gaps, a steady tone can pass for coloured noise, or for several.
-  if (found.gappy && (found.coloured || found.crowded))
-    return Ending{Status::stalled, tones + " " + messages::mostly_gaps().message};
-  // A peak of the whole record that is not returned has been tested, and is no tone.
-  if (!quiet && (!found.whole || found.full))
-    return Ending{Status::stalled,
-                  tones + text(" A peak of ", found.unread,
-                               " is left that cannot be read as a steady tone. Set "
-                               "min_amplitude, or try a part of the record.")};
-  if (found.cut_short || (found.full && found.unread > goal.min_amplitude.value_or(0)))
-    return Ending{Status::truncated, tones + " They are the largest; raise max_tones to get more."};
-  if (!sharp)
-    return Ending{Status::budget,
-                  tones + text(" The noise can hide tones up to ", found.limit,
-                               ", which is above min_amplitude. That takes a longer record.")};
-  return Ending{
-      Status::converged,
-      tones + text(" What is left has an RMS of ", found.noise, ", and no steady tone above ",
-                   std::max({found.limit, found.unread, goal.min_amplitude.value_or(0)}),
-                   found.coloured
-                       ? text(" where its spectrum is low, or ", found.limit_anywhere, " anywhere.")
-                       : ".")};
+  const bool settled = is_confirmed(found) && is_quiet(goal, found) && is_sharp(goal, found);
+  if (settled || found.whole || stuck) return verdict_on_tones(goal, found);
+  return std::nullopt;
 }
 
 }  // namespace msfft::detail

@@ -14,6 +14,9 @@ inline constexpr double whole_ratio = 24;
 inline constexpr double bytes_for_an_entry = 120;
 /// A budget is to hold so many rows of the first comb.
 inline constexpr double rows_in_a_budget = 40;
+/// The factor from one comb to the next, and the same where the search is far from done.
+inline constexpr double comb_growth = 2;
+inline constexpr double fast_comb_growth = 4;
 /// Combs in a row that may show a peak and yield no tone.
 inline constexpr int most_empty_combs = 3;
 /// Unless max_tones asks for more, a fit holds so many tones, or down to a quarter of them as their

@@ -17,7 +17,7 @@ struct Conventions {
   /// Stands in for a min_amplitude that the caller has not given. Unset: a share of the noise does.
   std::optional<double> min_amplitude;
   /// Estimates scatter, so modes are returned down to this share of the smallest amplitude wanted.
-  double kept_share = 0.9;
+  double kept_share = standard::lattice::kept_share;
   /// Coefficients are refitted as samples come in, and so are held to their standard errors. If
   /// not, a mode has passed a test of the method's own, and more samples would not sharpen it.
   bool refits = true;
@@ -122,9 +122,9 @@ inline bool noise_confirmed(const Goal& goal, const Assessment& state) {
          ((state.rounding && *goal.noise == 0) || standard::noise_agrees(state.noise, *goal.noise));
 }
 
-inline void assess_noise(Assessment& state, const Evidence& seen) {
+/// The largest amplitude that rounding or a drifting gain can fake.
+inline double largest_artefact(const Evidence& seen) {
   const Modes& modes = seen.fit.modes();
-  const ProbeSummary& probes = seen.probes;
   double phase_power = 0;
   double largest = 0;
   for (size_t i = Modes::constant + 1; i < modes.size(); ++i) {
@@ -133,111 +133,195 @@ inline void assess_noise(Assessment& state, const Evidence& seen) {
     largest = std::max(largest, power_of(modes[i].coefficient));
   }
   const double drift = seen.diagnostics.wander > 0 ? seen.diagnostics.slight_gain() : 0;
-  state.artefact =
-      std::max({probes.rounding_amplitude, seen.sampler.rounding_amplitude(phase_power),
-                std::min(2 * standard::deviations * drift, 0.25) * std::sqrt(largest)});
+  return std::max({seen.probes.rounding_amplitude, seen.sampler.rounding_amplitude(phase_power),
+                   std::min(2 * standard::deviations * drift, standard::lattice::most_drift) *
+                       std::sqrt(largest)});
+}
+
+/// Whether a floor of this RMS passes for noise where no repeat shows any. A function's values can
+/// be had again, so under tol none that repeats does.
+inline bool passes_for_noise(const Evidence& seen, double floor) {
+  if (seen.goal.noise) return floor < standard::same_noise * *seen.goal.noise;
+  return !seen.diagnostics.structured && (!approximates(seen.goal) || seen.store.is_array());
+}
+
+/// Where the probes tell nothing of the noise, the RMS of the spectrum's floor is all there is.
+inline void assess_floor_alone(Assessment& state, const Evidence& seen, double floor) {
+  const double least = standard::same_noise * std::sqrt(seen.rounding_power());
+  const double faked = standard::lattice::floor_artefact * floor;
+  state.rounding =
+      floor <= std::max({standard::rounding_share * seen.probes.spread, state.artefact, least});
+  state.resolved = state.rounding || passes_for_noise(seen, floor);
+  state.noise = state.resolved ? floor : seen.goal.noise.value_or(0);
+  state.noise_unconfirmed =
+      state.resolved && faked > state.artefact && !noise_confirmed(seen.goal, state);
+  if (state.rounding) state.artefact = std::max(state.artefact, faked);
+}
+
+/// Otherwise the floor is noise only if it is about what the probes have measured.
+inline void assess_floor_by_probes(Assessment& state, const Evidence& seen, double floor) {
+  const ProbeSummary& probes = seen.probes;
+  const double slack = probes.kind == NoiseKind::random
+                           ? standard::lattice::floor_over_random_noise
+                           : standard::lattice::floor_over_repeating_noise;
+  const double given = seen.goal.noise.value_or(0);
+  const double sigma =
+      std::max(probes.sigma, standard::noise_agrees(probes.sigma, given) ? given : 0);
+  state.rounding = probes.kind == NoiseKind::rounding;
+  state.resolved = floor < std::max(slack * sigma, state.artefact);
+  state.noise = state.resolved ? floor : probes.sigma;
+}
+
+inline void assess_noise(Assessment& state, const Evidence& seen) {
+  state.artefact = largest_artefact(seen);
   const double floor = std::sqrt(state.spectrum.floor);
   if (!state.has_spectrum()) {  // scattered points cannot tell noise from small modes
     state.resolved = state.rounding = floor <= state.artefact;
-    state.noise = state.resolved ? floor : probes.sigma;
-  } else if (probes.kind == NoiseKind::unknown) {
-    const double least = standard::same_noise * std::sqrt(seen.rounding_power());
-    state.rounding =
-        floor <= std::max({standard::rounding_share * probes.spread, state.artefact, least});
-    // A function's values can be had again, so under tol none that repeats passes for noise.
-    const bool white = seen.goal.noise ? floor < standard::same_noise * *seen.goal.noise
-                                       : !seen.diagnostics.structured &&
-                                             (!approximates(seen.goal) || seen.store.is_array());
-    state.resolved = state.rounding || white;
-    state.noise = state.resolved ? floor : seen.goal.noise.value_or(0);
-    state.noise_unconfirmed =
-        state.resolved && 4 * floor > state.artefact && !noise_confirmed(seen.goal, state);
-    if (state.rounding) state.artefact = std::max(state.artefact, 4 * floor);
+    state.noise = state.resolved ? floor : seen.probes.sigma;
+  } else if (seen.probes.kind == NoiseKind::unknown) {
+    assess_floor_alone(state, seen, floor);
   } else {
-    // The less closely the probes knows a kind of noise, the more the floor may exceed it.
-    const double slack = probes.kind == NoiseKind::random ? 1.3 : 2;
-    state.rounding = probes.kind == NoiseKind::rounding;
-    const double given = seen.goal.noise.value_or(0);
-    const double sigma =
-        std::max(probes.sigma, standard::noise_agrees(probes.sigma, given) ? given : 0);
-    state.resolved = floor < std::max(slack * sigma, state.artefact);
-    state.noise = state.resolved ? floor : probes.sigma;
+    assess_floor_by_probes(state, seen, floor);
   }
   const double usual = standard::amplitude_share * state.noise;
   state.amplitude = std::max(seen.min_amplitude().value_or(usual), state.artefact);
 }
 
+/// One coefficient, beside its standard error.
+struct WeighedMode {
+  double power;
+  double size;
+  double error;
+  bool significant;  ///< It is not zero.
+  bool large;        ///< It may be as large as the smallest mode wanted.
+};
+
+inline double smallest_kept(const Evidence& seen, const Assessment& state) {
+  return state.amplitude * seen.conventions.kept_share;
+}
+
+inline WeighedMode weigh_mode(size_t i, const Evidence& seen, const Assessment& state) {
+  const Mode& mode = seen.fit.modes()[i];
+  const ResidualSpectrum& spectrum = state.spectrum;
+  const bool constant = i == Modes::constant;
+  double variance = error_variance(i, seen.fit, constant ? spectrum.total : spectrum.floor);
+  // A series may be better than its own tests showed. No mode is off by more than all that is left.
+  if (mode.from_series && seen.fit.spectrum() != nullptr)
+    variance = std::min(variance, spectrum.total);
+  const double error = std::sqrt(variance + (constant ? square(seen.diagnostics.offset) : 0));
+  const double power = power_of(mode.coefficient);
+  const double size = std::sqrt(power);
+  const double margin = standard::significance * error;
+  return {power, size, error, size > margin || (!seen.conventions.refits && !constant),
+          size + margin >= smallest_kept(seen, state)};
+}
+
 /// Every run tests a constant, so a small one needs more: the spectrum must see it too.
-inline bool seconds_constant(const ResidualSpectrum& spectrum, const Mode& constant, bool large) {
-  const double score = large ? standard::confidence : standard::significance + 1;
+inline bool keeps_constant(const Mode& constant, const WeighedMode& weighed, const Evidence& seen,
+                           const Assessment& state) {
+  if (!weighed.significant) return false;
+  if (weighed.size >= smallest_kept(seen, state)) return true;
+  const ResidualSpectrum& spectrum = state.spectrum;
+  const double score = weighed.large ? standard::confidence : standard::significance + 1;
   return power_of(constant.coefficient + spectrum.offset) * spectrum.resolution >
          square(score) * spectrum.total;
 }
 
-/// The spectrum vouches only for `large` modes; a small one needs two rounds behind it. Where only
-/// the error counts, a shrunk mode of a series helps even if it may not be there. A spectrum
-/// without a peak worth finding can end the run, whose modes then claim to be those of f.
-inline bool is_worth_returning(const Mode& mode, bool significant, bool large, const Evidence& seen,
-                               const Assessment& state) {
-  const Options& goal = seen.goal;
+/// Whether modes under the smallest amplitude wanted are of use, since only the error counts. They
+/// are not if the spectrum can end the run, whose modes then claim to be those of f.
+inline bool welcomes_small_modes(const Evidence& seen, const Assessment& state) {
   const bool finished =
       state.resolved || (state.has_spectrum() && state.spectrum.largest <= state.amplitude / 2);
-  const bool welcome = !seen.min_amplitude() && (!finished || approximates(goal));
-  if (mode.from_series && (welcome || (goal.max_samples && !goal.min_amplitude))) return true;
-  return significant && (large || (welcome && mode.support > square(standard::deviations)));
+  return !seen.min_amplitude() && (!finished || approximates(seen.goal));
+}
+
+/// The spectrum vouches only for large modes; a small one needs two rounds behind it. A shrunk mode
+/// of a series lowers the error even if it may not be there.
+inline bool keeps_mode(const Mode& mode, const WeighedMode& weighed, const Evidence& seen,
+                       const Assessment& state) {
+  const bool welcome = welcomes_small_modes(seen, state);
+  if (mode.from_series && (welcome || (seen.goal.max_samples && !seen.min_amplitude())))
+    return true;
+  return weighed.significant &&
+         (weighed.large || (welcome && mode.support > square(standard::deviations)));
+}
+
+inline bool is_worth_returning(size_t i, const WeighedMode& weighed, const Evidence& seen,
+                               const Assessment& state) {
+  const Mode& mode = seen.fit.modes()[i];
+  return weighed.size > state.artefact / 2 &&
+         (i == Modes::constant ? keeps_constant(mode, weighed, seen, state)
+                               : keeps_mode(mode, weighed, seen, state));
+}
+
+/// Whether a mode that may matter has too uncertain a coefficient.
+inline bool is_imprecise(const Mode& mode, const WeighedMode& weighed, const Assessment& state) {
+  return weighed.large && (weighed.significant || !mode.from_series) &&
+         weighed.error > standard::precision * std::max(weighed.size, state.amplitude);
 }
 
 /// Sorts the modes that are significant and worth returning into inside and outside.
 inline void assess_modes(Assessment& state, const Evidence& seen) {
   const Modes& modes = seen.fit.modes();
-  const Options& goal = seen.goal;
   std::vector<size_t> live = modes.live();
-  if (goal.sparsity) modes.sort_by_magnitude(live);
-  const double wanted = state.amplitude * seen.conventions.kept_share;
-  const double drift = square(seen.diagnostics.offset);
+  if (seen.goal.sparsity) modes.sort_by_magnitude(live);
   state.signal_power = state.signal_variance = state.spectrum.total;
   state.inside.reserve(live.size());
   for (const size_t i : live) {
-    const bool constant = i == Modes::constant;
-    const double power = power_of(modes[i].coefficient);
-    const double size = std::sqrt(power);
-    double variance =
-        error_variance(i, seen.fit, constant ? state.spectrum.total : state.spectrum.floor);
-    // A series may be better than its own tests showed. No mode is off by more than all that is
-    // left.
-    if (modes[i].from_series && seen.fit.spectrum() != nullptr)
-      variance = std::min(variance, state.spectrum.total);
-    const double error = std::sqrt(variance + (constant ? drift : 0));
-    const bool large = size + standard::significance * error >= wanted;
-    const bool significant =
-        size > standard::significance * error || (!seen.conventions.refits && !constant);
-    const bool kept = size > state.artefact / 2 &&
-                      (constant ? significant && (size >= wanted ||
-                                                  seconds_constant(state.spectrum, modes[i], large))
-                                : is_worth_returning(modes[i], significant, large, seen, state));
-    const bool ranked = modes[i].inside && state.inside.size() < seen.sparsity();
-    state.signal_power += power;
-    state.omitted_power += kept && ranked ? 0 : power;
-    if (kept && modes[i].inside) state.inside.push_back(i);
-    if (constant) continue;
-    state.signal_variance += power;
-    state.worst_error = std::max(state.worst_error, error);
-    state.has_imprecise_mode |= ranked && large && (significant || !modes[i].from_series) &&
-                                error > standard::precision * std::max(size, state.amplitude);
-    if (!kept || (!modes[i].inside && !large)) continue;
+    const Mode& mode = modes[i];
+    const WeighedMode weighed = weigh_mode(i, seen, state);
+    const bool kept = is_worth_returning(i, weighed, seen, state);
+    const bool has_room = mode.inside && state.inside.size() < seen.sparsity();
+    state.signal_power += weighed.power;
+    state.omitted_power += kept && has_room ? 0 : weighed.power;
+    if (kept && mode.inside) state.inside.push_back(i);
+    if (i == Modes::constant) continue;
+    state.signal_variance += weighed.power;
+    state.worst_error = std::max(state.worst_error, weighed.error);
+    state.has_imprecise_mode |= has_room && is_imprecise(mode, weighed, state);
+    if (!kept || (!mode.inside && !weighed.large)) continue;
     ++state.varying;
-    state.variance += power;
-    state.faintest = std::min(state.faintest, size);
-    if (modes[i].inside) continue;
+    state.variance += weighed.power;
+    state.faintest = std::min(state.faintest, weighed.size);
+    if (mode.inside) continue;
     state.outside.push_back(i);
-    state.outside_power += power;
+    state.outside_power += weighed.power;
   }
   modes.sort_by_magnitude(state.outside);
 }
 
+/// Whether the spectrum has a peak that is certainly real, and above the threshold.
+inline bool has_target(const Assessment& state) {
+  return state.spectrum.largest > std::max(state.threshold, state.spectrum.certain);
+}
+
+/// Whether the modes that are left blur the coefficients, and so the ranking at the cutoff.
+inline bool is_ranking_blurred(const Evidence& seen, const Assessment& state) {
+  return !state.resolved && state.varying > 0 &&
+         state.spectrum.total > square(standard::ranking * state.cutoff) * seen.fit.evidence();
+}
+
+/// Sets the amplitude above which a peak must be chased, and the cutoff of `sparsity`.
+inline void assess_threshold(Assessment& state, const Evidence& seen) {
+  const bool bottomless = !state.resolved && !seen.min_amplitude();
+  state.threshold = (bottomless && approximates(seen.goal) ? state.artefact : state.amplitude) / 2;
+  const bool more_remain = bottomless || has_target(state);
+  if (!seen.goal.sparsity || state.inside.size() < seen.sparsity() + (more_remain ? 0 : 1)) return;
+  state.cutoff = std::abs(seen.fit.modes()[state.inside[seen.sparsity() - 1]].coefficient);
+  state.threshold = std::max(state.threshold, standard::tie * state.cutoff);
+  state.has_imprecise_mode |= is_ranking_blurred(seen, state);
+}
+
+inline size_t count_targets(const Assessment& state) {
+  if (!has_target(state)) return 0;
+  const std::vector<double>& peaks = state.spectrum.peaks;
+  const auto below =
+      std::lower_bound(peaks.begin(), peaks.end(), state.threshold, std::greater<>());
+  return std::max<size_t>(1, static_cast<size_t>(below - peaks.begin()));
+}
+
 inline Assessment assess(const Evidence& seen, ResidualSpectrum reading) {
   Assessment state;
-  const Options& goal = seen.goal;
   const Modes& modes = seen.fit.modes();
   state.jump = seen.probes.jump(seen.probes.sigma);
   if (seen.fit.spectrum() != nullptr) {
@@ -255,28 +339,12 @@ inline Assessment assess(const Evidence& seen, ResidualSpectrum reading) {
   assess_noise(state, seen);
   assess_modes(state, seen);
   if (seen.probes.boundary_tests.size() > 1) state.jump = seen.probes.jump(state.noise);
-  const ResidualSpectrum& spectrum = state.spectrum;
-  const bool unlimited = !state.resolved && !seen.min_amplitude();
-  state.threshold = (unlimited && approximates(goal) ? state.artefact : state.amplitude) / 2;
-  const bool more = unlimited || spectrum.largest > std::max(state.threshold, spectrum.certain);
-  if (goal.sparsity && state.inside.size() >= seen.sparsity() + (more ? 0 : 1)) {
-    state.cutoff = std::abs(modes[state.inside[seen.sparsity() - 1]].coefficient);
-    state.threshold = std::max(state.threshold, standard::tie * state.cutoff);
-    // The tail blurs the coefficients, and so the ranking at the cutoff.
-    state.has_imprecise_mode |=
-        !state.resolved &&
-        spectrum.total > square(standard::ranking * state.cutoff) * seen.fit.evidence() &&
-        state.varying > 0;
-  }
+  assess_threshold(state, seen);
   state.has_imprecise_mode &= !state.exact() && seen.conventions.refits;
-  if (spectrum.largest > std::max(state.threshold, spectrum.certain)) {
-    const auto below = std::lower_bound(spectrum.peaks.begin(), spectrum.peaks.end(),
-                                        state.threshold, std::greater<>());
-    state.targets = std::max<size_t>(1, static_cast<size_t>(below - spectrum.peaks.begin()));
-  }
-  state.allowed = allowed_power(goal, state.signal_power, state.signal_variance);
-  state.meets_tol = approximates(goal) && state.has_spectrum() &&
-                    state.within((1 + standard::tol_margin) * spectrum.total);
+  state.targets = count_targets(state);
+  state.allowed = allowed_power(seen.goal, state.signal_power, state.signal_variance);
+  state.meets_tol = approximates(seen.goal) && state.has_spectrum() &&
+                    state.within((1 + standard::tol_margin) * state.spectrum.total);
   return state;
 }
 

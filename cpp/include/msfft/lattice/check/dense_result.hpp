@@ -42,7 +42,8 @@ inline Result result_of_table(const Evidence& seen, const Table& table, double p
                           square(standard::disagreement) * variance * n;
   const double floor =
       std::max({square(artefact), spread ? 0 : noise_floor, rounding ? 4 * variance * n : 0});
-  const double wanted = std::max(floor, square(0.9 * seen.goal.min_amplitude.value_or(0)));
+  const double wanted =
+      std::max(floor, square(standard::lattice::kept_share * seen.goal.min_amplitude.value_or(0)));
   // What failed runs leave open: nothing if the floor is low, and up to all that they held.
   const double open = sampler.failed() > 0 ? sampler.failed_share() * table.floor().first : 0;
   const double error = std::sqrt(std::max(variance + open, seen.rounding_power() / n));
@@ -64,7 +65,7 @@ inline Result result_of_table(const Evidence& seen, const Table& table, double p
       table.move_to(result, chosen, limit, total, enough, error, seen.fit.pool());
   const auto [left, largest] = table.powers();
   const Ending ending =
-      messages::dense(result.size(), table.size(), largest > wanted && !meets_tol);
+      ending_of_whole_grid(result.size(), table.size(), largest > wanted && !meets_tol);
   result.status = ending.status;
   result.message.insert(0, ending.message + (leaks ? messages::leakage : ""));
   result.dense = true;

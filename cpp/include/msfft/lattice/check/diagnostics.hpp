@@ -37,11 +37,15 @@ struct Diagnostics {
   /// Whether some value has been seen to be other than the modes say, for good or now and then.
   [[nodiscard]] bool disputed() const { return feature > 0 || wander > 0 || rare_noise > 0; }
   /// A gain that varies by more than this is no noise, but a function that changes.
-  [[nodiscard]] double slight_gain() const { return gain < 0.1 ? gain : 0; }
+  [[nodiscard]] double slight_gain() const {
+    return gain < standard::lattice::slight_gain ? gain : 0;
+  }
 };
 
 /// Outliers swell the mean power that they are measured against, but not the median.
-inline double robust_power(const std::vector<double>& powers) { return 4 * median(powers); }
+inline double robust_power(const std::vector<double>& powers) {
+  return standard::lattice::mean_over_median * median(powers);
+}
 
 /// Whether a diagnosis would find a sample in this spectrum, or these points, that disagrees.
 inline bool has_spikes(const Round& spectrum, const Fit& fit) {
@@ -86,42 +90,67 @@ class Diagnoser {
     bool rare;  ///< It stands out of its own row.
   };
 
-  /// The squared size from which a sample disagrees with a residual of this power.
-  [[nodiscard]] double limit(double power) const {
-    const double usual = std::max(square(standard::disagreement) * power, square(4 * artefact_));
-    return probes_.quantum > 0 ? std::min(usual, square(1.5 * probes_.quantum)) : usual;
+  /// The most by which rounding can put one sample off.
+  [[nodiscard]] double rounding_error() const {
+    return standard::lattice::artefacts_in_a_sample * artefact_;
   }
 
-  /// Where there are many rows, or samples are free, only rows whose power stands out are
-  /// transformed back. `first` is row 0, if that has been.
+  /// The squared size from which a sample disagrees with a residual of this power.
+  [[nodiscard]] double limit(double power) const {
+    const double usual = std::max(square(standard::disagreement) * power, square(rounding_error()));
+    return probes_.quantum > 0
+               ? std::min(usual, square(standard::lattice::quanta_in_a_sample * probes_.quantum))
+               : usual;
+  }
+
+  /// Notes the samples of a round that disagree. `first` is its row 0, if that is at hand.
   void scan(Round& round, const Residuals* first, double scale, double variance) {
     const double leaked = square(round.hash().leakage()) * variance * as_real(round.bins());
     const double least = limit(scale + leaked);
     const double length = as_real(round.hash().row_size());
+    const RowPowers rows = tally(round, leaked);
+    const double usual = first == nullptr ? screen(round, rows, scale) : 0;
+    for (size_t r = 0; r < rows.each.size(); ++r) {
+      if (!round.is_direct() && (rows.each[r] < usual || rows.each[r] * length < least)) continue;
+      if (r == 0 && first != nullptr) {
+        scan_row(round, r, *first, least, variance);
+      } else {
+        scan_row(round, r, residuals(round, r, fit_), least, variance);
+      }
+    }
+  }
+
+  /// The powers of a round's rows, which count towards the mean if its samples lie anywhere.
+  RowPowers tally(const Round& round, double leaked) {
     const bool points = round.is(Layout::points);
     const bool fair = !points || round.plan().scattered;
-    const RowPowers rows =
+    RowPowers rows =
         points ? RowPowers{{infinity}, fair ? scattered_power(round) : 0} : row_powers(round);
     sum_ += std::max(0.0, rows.steady - leaked) * as_real(round.count());
     count_ += fair ? as_real(round.count() - round.failed().size()) : 0;
-    const bool screened = (round.rows() > 1 || store_.is_array()) && first == nullptr;
-    const double chance = screened ? 1 + standard::significance * std::sqrt(2 / length) : 0;
+    return rows;
+  }
+
+  /// The power under which a row is not transformed back. That saves time where there are many
+  /// rows, or samples are free.
+  [[nodiscard]] double screen(const Round& round, const RowPowers& rows, double scale) const {
+    if (round.rows() <= 1 && !store_.is_array()) return 0;
+    const double chance =
+        1 + standard::significance * std::sqrt(2 / as_real(round.hash().row_size()));
     // What all rows have in common shows in the strongest.
     const double strongest = *std::max_element(rows.each.begin(), rows.each.end());
-    const double usual = std::max(chance * scale, std::min(chance * median(rows.each), strongest));
-    for (size_t r = 0; r < rows.each.size(); ++r) {
-      if (!round.is_direct() && (rows.each[r] < usual || rows.each[r] * length < least)) continue;
-      const Residuals fresh = r == 0 && first != nullptr ? Residuals{} : residuals(round, r, fit_);
-      const Residuals& row = r == 0 && first != nullptr ? *first : fresh;
-      if (sum_and_largest(row.powers).second <= least) continue;
-      const double own =
-          std::max(square(diagnostics_.slight_gain()) * variance, median(row.powers));
-      for (size_t k = 0; k < row.values.size(); ++k) {
-        const double power = power_of(row.values[k]);
-        if (power <= least || (points && is_repeat(round, k))) continue;
-        suspects_.push_back({&round, row.index(round, r, k), row.values[k],
-                             power > square(standard::disagreement) * own});
-      }
+    return std::max(chance * scale, std::min(chance * median(rows.each), strongest));
+  }
+
+  /// A sample is a suspect if its squared residual exceeds `least`.
+  void scan_row(Round& round, size_t r, const Residuals& row, double least, double variance) {
+    if (sum_and_largest(row.powers).second <= least) return;
+    const double own = std::max(square(diagnostics_.slight_gain()) * variance, median(row.powers));
+    for (size_t k = 0; k < row.values.size(); ++k) {
+      const double power = power_of(row.values[k]);
+      if (power <= least || (round.is(Layout::points) && is_repeat(round, k))) continue;
+      suspects_.push_back({&round, row.index(round, r, k), row.values[k],
+                           power > square(standard::disagreement) * own});
     }
   }
 
@@ -170,7 +199,8 @@ class Diagnoser {
     bool noisy = store_.replaced() > 0;
     for (const Suspect& suspect : suspects_) {
       const double size = std::abs(suspect.residual);
-      const double quota = noisy ? count_ / 20 : 2;
+      const double quota = noisy ? count_ / standard::lattice::samples_for_a_repeat
+                                 : standard::lattice::repeats_at_a_time;
       if (size < standard::confidence * diagnostics_.wander ||
           as_real(diagnostics_.doubted.size()) >= quota)
         break;
@@ -224,7 +254,7 @@ class Diagnoser {
     };
     const double size = std::abs(suspect.residual);
     const bool drifts = diagnostics_.gain > 0 || diagnostics_.offset > 0;
-    const double noise = (drifts ? 0 : standard::disagreement * probes_.sigma) + 4 * artefact_;
+    const double noise = (drifts ? 0 : standard::disagreement * probes_.sigma) + rounding_error();
     const double change = farthest(suspect.residual);
     if (change < size / 2 && (suspect.rare || change <= noise)) return true;
     const Complex best = *std::min_element(copies.begin(), copies.end(), [](Complex a, Complex b) {
@@ -290,6 +320,7 @@ class Diagnoser {
       sum += (gain.power - gain.variance) / (gain.variance + diagnostics_.gain);
       weight += 1 / (gain.variance + diagnostics_.gain);
     }
+    // Each term of the excess has a variance of 2 at most, so this is two deviations.
     const bool significant = certain || excess > std::sqrt(8 * as_real(gains.size()));
     return significant && weight > 0 ? std::sqrt(std::max(diagnostics_.gain, sum / weight)) : 0;
   }

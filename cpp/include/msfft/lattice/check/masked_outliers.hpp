@@ -23,7 +23,8 @@ inline std::vector<size_t> masked_outliers(const Round& round, double artefact) 
     for (size_t r = 0; r < powers.size(); ++r) powers[r] = power_of(round.bin(b)[r]);
     usual[b] = std::max(median(powers), square(artefact));
   }
-  const double floor = 4 * *std::min_element(usual.begin(), usual.end());
+  const double floor =
+      standard::lattice::mean_over_median * *std::min_element(usual.begin(), usual.end());
   std::vector<size_t> empty;
   for (size_t b = 0; b < round.bins(); ++b) {
     if (usual[b] <= 4 * floor) empty.push_back(b);
@@ -39,7 +40,8 @@ inline std::vector<size_t> masked_outliers(const Round& round, double artefact) 
     const auto peak = std::max_element(
         cells.begin(), cells.end(), [](Complex a, Complex b) { return power_of(a) < power_of(b); });
     const size_t index = r * round.bins() + static_cast<size_t>(peak - cells.begin());
-    if (power_of(*peak) > 0.45 * sum * as_real(empty.size()) && !round.has_failed(index))
+    if (power_of(*peak) > standard::lattice::masked_share * sum * as_real(empty.size()) &&
+        !round.has_failed(index))
       found.push_back(index);
   }
   return found;

@@ -30,23 +30,19 @@ MSFFT_COLD inline std::string band(const Evidence& seen, const Assessment& state
               2 * std::abs(w[axis]) + 1, ". A wider band would help; also check period.");
 }
 
-/// The ending of a run that meets tol and r2, with a residual of this power.
-MSFFT_COLD inline Ending within(const Evidence& seen, const Assessment& state, double power) {
+/// For a run that meets tol and r2, with a residual of this power.
+MSFFT_COLD inline std::string within(const Evidence& seen, const Assessment& state, double power) {
   const auto share = [&](double of) { return of > 0 ? (power + state.omitted_power) / of : 0; };
-  return {
-      Status::converged,
-      text("At fresh points the relative L2 error is ", std::sqrt(share(state.signal_power)),
-           " and a share of ", share(state.signal_variance),
-           " of the variance is unexplained, within ", goal(seen.goal), ".", band(seen, state))};
+  return text("At fresh points the relative L2 error is ", std::sqrt(share(state.signal_power)),
+              " and a share of ", share(state.signal_variance),
+              " of the variance is unexplained, within ", goal(seen.goal), ".", band(seen, state));
 }
 
-/// For a whole grid, which leaves nothing to chance but whether `sparsity` cut it short.
-MSFFT_COLD inline Ending dense(size_t kept, size_t size, bool cut_short) {
-  return {
-      cut_short ? Status::truncated : Status::converged,
-      text("Took the dense FFT, since the grid is small or its spectrum not sparse enough, "
-           "and kept ",
-           kept, " of ", size, " coefficients.", cut_short ? " Raise sparsity to get more." : "")};
+MSFFT_COLD inline std::string dense(size_t kept, size_t size, bool cut_short) {
+  return text(
+      "Took the dense FFT, since the grid is small or its spectrum not sparse enough, "
+      "and kept ",
+      kept, " of ", size, " coefficients.", cut_short ? " Raise sparsity to get more." : "");
 }
 
 inline constexpr const char* leakage =
@@ -131,6 +127,21 @@ MSFFT_COLD inline Ending stalled(const Evidence& seen, const Assessment& state,
           text("More samples stopped helping.",
                state.jump > 0 ? boundary(state) : " " + cause + feature(seen, state),
                band(seen, state))};
+}
+
+MSFFT_COLD inline Ending untrusted(const Assessment& state) {
+  return {Status::stalled, "The modes are not to be trusted:" + boundary(state)};
+}
+
+MSFFT_COLD inline Ending more_outside(const Evidence& seen, const Assessment& state) {
+  return {Status::stalled, text("Found ", state.inside.size(),
+                                " modes in the band, but f has more.", band(seen, state))};
+}
+
+MSFFT_COLD inline Ending huge_outliers() {
+  return {Status::stalled,
+          "Outliers are so large that f drowns in their rounding errors; return NaN for "
+          "them, and omit those with nan_policy."};
 }
 
 MSFFT_COLD inline Ending out_of_budget(const Evidence& seen, const Assessment& state,

@@ -58,7 +58,8 @@ struct ProbeSummary {
     const BoundaryTest& last = boundary_tests.back();
     if (last.signs) return last.significant ? last.difference : 0;
     // Noise gives each difference twice its power, and few pairs scatter widely about that.
-    const bool over_noise = square(last.difference) > 2 * square(noise) * (1 + 26 / last.groups);
+    const bool over_noise = square(last.difference) >
+                            2 * square(noise) * (1 + standard::lattice::jump_scatter / last.groups);
     return over_noise && last.difference > smooth_step ? last.difference : 0;
   }
 
@@ -79,7 +80,8 @@ class ProbeAnalysis {
     if (band.grid()) return;
     if (segments_ != nullptr) measure_roughness();
     probes.smooth_step = 0x1p-45 * (probes.spread * band.norm() + size_);
-    if (probes.kind != NoiseKind::random) probes.smooth_step += 8 * probes.sigma;
+    if (probes.kind != NoiseKind::random)
+      probes.smooth_step += standard::lattice::smooth_step * probes.sigma;
     for (const Round* round : rounds) test_boundary(*round);
   }
 
@@ -116,7 +118,9 @@ class ProbeAnalysis {
     probes.spread = std::sqrt(variance_of(seen_));
     probes.sigma = std::sqrt(differences_ / n);
     // Threaded sums can differ in their last bits, which is rounding all the same.
-    if (probes.sigma > 1e-13 * size_ + 1e-10 * probes.spread) probes.kind = NoiseKind::random;
+    if (probes.sigma > standard::lattice::last_bits_of_size * size_ +
+                           standard::lattice::last_bits_of_spread * probes.spread)
+      probes.kind = NoiseKind::random;
     const auto common = [&](Complex value) {
       return 2 * as_real(std::count(seen_.begin(), seen_.end(), value)) > n;
     };
@@ -144,16 +148,21 @@ class ProbeAnalysis {
       if (misfit && *misfit > 0)
         rough = std::min(rough, 1.2 * *misfit);  // the least of three runs low
     }
-    const double tiny = std::max(100 * standard::rounding_share * probes.spread, 1e-13 * size_);
+    const double tiny =
+        std::max(standard::lattice::coarse_rounding * standard::rounding_share * probes.spread,
+                 standard::lattice::last_bits_of_size * size_);
     if (rough == infinity || (flat && rough > tiny)) rough = 0;
-    if (probes.kind == NoiseKind::random && rough < 3 * probes.sigma) return;
+    if (probes.kind == NoiseKind::random &&
+        rough < standard::lattice::rough_over_random * probes.sigma)
+      return;
     probes.sigma = std::max(rough, probes.sigma);
     probes.quantum = common_step(seen_, probes.spread);
     probes.kind =
         probes.quantum > 0 || probes.sigma <= tiny ? NoiseKind::rounding : NoiseKind::rough;
     probes.sigma = std::max(probes.sigma, probes.quantum / std::sqrt(6.0));
     if (probes.kind == NoiseKind::rounding)
-      probes.rounding_amplitude = probes.quantum > 0 ? probes.quantum / 2 : 12 * probes.sigma;
+      probes.rounding_amplitude =
+          probes.quantum > 0 ? probes.quantum / 2 : standard::lattice::rounding_peak * probes.sigma;
   }
 
   /// Without a jump, a value is as likely to be nearer to its repeat as to the one across the
@@ -184,7 +193,8 @@ class ProbeAnalysis {
     test.significant = standard::beyond_chance(lead, decided);
     // In single precision 2 pi itself is rounded, which leaves a small jump, and sidebands with it.
     if (probes.kind == NoiseKind::rounding &&
-        test.difference < 1000 * std::min(probes.sigma, standard::rounding_share * probes.spread)) {
+        test.difference < standard::lattice::rounded_period *
+                              std::min(probes.sigma, standard::rounding_share * probes.spread)) {
       probes.rounding_amplitude = std::max(probes.rounding_amplitude, test.difference);
       probes.smooth_step = std::max(probes.smooth_step, test.difference);
     }

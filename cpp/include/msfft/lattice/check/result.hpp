@@ -83,31 +83,31 @@ MSFFT_COLD inline void add_tested_error(Result& result, const Evidence& seen,
       std::max(state.artefact, std::sqrt(seen.whole_band_error.ceiling() + left_out));
 }
 
-inline Result result_of_modes(const Evidence& seen, const Assessment& state, const Ending& ending) {
-  Result result = blank_result(seen, state, ending);
-  const Modes& modes = seen.fit.modes();
-  const ResidualSpectrum& spectrum = state.spectrum;
-  const Diagnostics& diagnostics = seen.diagnostics;
-  // All samples correct the spectrum where it has missed what few of them show.
-  const bool missed =
-      diagnostics.current && diagnostics.power > standard::same_noise * spectrum.total;
-  const double total = missed ? diagnostics.power : spectrum.total;
-  const double power = diagnostics.current ? std::max(total, diagnostics.ceiling) : total;
-  const double shifted = power_of(seen.store.replaced_sum() / std::max(1.0, as_real(result.nfev)));
-  std::vector<Complex> omitted(modes.size());
-  for (size_t i = 0; i < modes.size(); ++i) omitted[i] = modes[i].coefficient;
-  // Without a success the mean needs less evidence, and none if there is nothing else.
+/// The modes to return. Without a success the mean needs less evidence, and none if there is
+/// nothing else. `total` is the residual's power.
+inline std::vector<size_t> modes_to_return(const Evidence& seen, const Assessment& state,
+                                           bool success, double total) {
   std::vector<size_t> chosen = state.inside;
   const double doubt =
       chosen.empty()
           ? 0
           : standard::confidence * std::sqrt(error_variance(Modes::constant, seen.fit, total));
-  if (!result.success() &&
-      std::abs(modes[Modes::constant].coefficient) > std::max(doubt, state.artefact) &&
+  if (!success &&
+      std::abs(seen.fit.modes()[Modes::constant].coefficient) > std::max(doubt, state.artefact) &&
       std::find(chosen.begin(), chosen.end(), Modes::constant) == chosen.end())
     chosen.push_back(Modes::constant);
-  const std::vector<Term> terms =
-      select_terms(modes, std::move(chosen), seen.band, result.real, seen.sparsity());
+  return chosen;
+}
+
+/// Writes the terms with their errors, and returns what that leaves of each mode's coefficient.
+inline std::vector<Complex> add_terms(Result& result, const std::vector<Term>& terms,
+                                      const Evidence& seen, const Assessment& state, double total) {
+  const Modes& modes = seen.fit.modes();
+  const Diagnostics& diagnostics = seen.diagnostics;
+  const double power = diagnostics.current ? std::max(total, diagnostics.ceiling) : total;
+  const double shifted = power_of(seen.store.replaced_sum() / std::max(1.0, as_real(result.nfev)));
+  std::vector<Complex> omitted(modes.size());
+  for (size_t i = 0; i < modes.size(); ++i) omitted[i] = modes[i].coefficient;
   result.frequencies.reserve(terms.size() * result.dim);
   for (const auto& [i, coefficient] : terms) {
     // A few calls tell a drift only roughly, so it counts twice.
@@ -115,24 +115,20 @@ inline Result result_of_modes(const Evidence& seen, const Assessment& state, con
                                               : 2 * power_of(diagnostics.gain_error * coefficient);
     append_mode(
         result, modes.frequency(i), coefficient,
-        std::sqrt(error_variance(i, seen.fit, state.exact() ? spectrum.total : power) + drift));
+        std::sqrt(error_variance(i, seen.fit, state.exact() ? state.spectrum.total : power) +
+                  drift));
     omitted[i] -= coefficient;
   }
-  if (seen.store.is_array() && leaking_amplitude(modes, seen.band) > 0)
-    result.message += messages::leakage;
-  if (is_truncated(result.status) && terms.size() < seen.sparsity())
-    result.message += " f is real, so a conjugate pair that sparsity would split is left out.";
-  const bool measured =
-      state.has_spectrum() || state.exact() || seen.probes.kind == NoiseKind::random;
-  const bool as_given = noise_confirmed(seen.goal, state) || !measured;
-  result.noise = as_given ? seen.goal.noise.value_or(result.noise) : state.noise;
-  if (!state.has_spectrum()) {
-    if (seen.whole_band_error.count() > 0) add_tested_error(result, seen, state, omitted);
-    return result;
-  }
-  // A mode that is left out adds its power if it is surely there. The spectrum tells what the
-  // others add, unless it shows far less than their power, and so has missed where they add up.
-  std::vector<Complex> unsure = omitted;
+  return omitted;
+}
+
+/// The RMS error of a result that leaves out these coefficients. A mode that is left out adds its
+/// power if it is surely there. The spectrum tells what the others add, unless it shows far less
+/// than their power, and so has missed where they add up.
+inline double residual_without(std::vector<Complex> unsure, const Evidence& seen,
+                               const Assessment& state, double total) {
+  const Modes& modes = seen.fit.modes();
+  const ResidualSpectrum& spectrum = state.spectrum;
   double sure = 0;
   for (const size_t i : state.inside)
     sure += modes[i].from_series ? 0 : power_of(std::exchange(unsure[i], 0));
@@ -141,9 +137,17 @@ inline Result result_of_modes(const Evidence& seen, const Assessment& state, con
       shown < total_power(unsure) / 2 ? total_power(unsure) + spectrum.total : shown;
   // Those modes may have been fitted to the other samples, and so have hidden what these show.
   const double by_spectrum = left + total - spectrum.total;
-  const double by_all = diagnostics.current ? diagnostics.power + total_power(unsure) : 0;
+  const double by_all = seen.diagnostics.current ? seen.diagnostics.power + total_power(unsure) : 0;
   const double chance = 1 + standard::deviations * std::sqrt(2 / spectrum.resolution);
-  result.residual = std::sqrt(sure + (by_all > chance * by_spectrum ? by_all : by_spectrum));
+  return std::sqrt(sure + (by_all > chance * by_spectrum ? by_all : by_spectrum));
+}
+
+/// The residual, r2 and the detection limit, as the spectrum shows them.
+inline void add_spectrum_error(Result& result, const Evidence& seen, const Assessment& state,
+                               const std::vector<Complex>& omitted, double total) {
+  const Modes& modes = seen.fit.modes();
+  const ResidualSpectrum& spectrum = state.spectrum;
+  result.residual = residual_without(omitted, seen, state, total);
   double explained = 0;
   for (const size_t i : modes.varying()) explained += power_of(modes[i].coefficient);
   result.r2 = share_explained(result.residual,
@@ -157,6 +161,33 @@ inline Result result_of_modes(const Evidence& seen, const Assessment& state, con
     const double error = std::sqrt(error_variance(i, seen.fit, total));
     result.detection_limit = std::max(result.detection_limit,
                                       1.01 * std::abs(omitted[i]) + standard::miss_margin * error);
+  }
+}
+
+inline Result result_of_modes(const Evidence& seen, const Assessment& state, const Ending& ending) {
+  Result result = blank_result(seen, state, ending);
+  const Modes& modes = seen.fit.modes();
+  const Diagnostics& diagnostics = seen.diagnostics;
+  // All samples correct the spectrum where it has missed what few of them show.
+  const bool missed =
+      diagnostics.current && diagnostics.power > standard::same_noise * state.spectrum.total;
+  const double total = missed ? diagnostics.power : state.spectrum.total;
+  const std::vector<Term> terms =
+      select_terms(modes, modes_to_return(seen, state, result.success(), total), seen.band,
+                   result.real, seen.sparsity());
+  const std::vector<Complex> omitted = add_terms(result, terms, seen, state, total);
+  if (seen.store.is_array() && leaking_amplitude(modes, seen.band) > 0)
+    result.message += messages::leakage;
+  if (is_truncated(result.status) && terms.size() < seen.sparsity())
+    result.message += " f is real, so a conjugate pair that sparsity would split is left out.";
+  const bool measured =
+      state.has_spectrum() || state.exact() || seen.probes.kind == NoiseKind::random;
+  const bool as_given = noise_confirmed(seen.goal, state) || !measured;
+  result.noise = as_given ? seen.goal.noise.value_or(result.noise) : state.noise;
+  if (state.has_spectrum()) {
+    add_spectrum_error(result, seen, state, omitted, total);
+  } else if (seen.whole_band_error.count() > 0) {
+    add_tested_error(result, seen, state, omitted);
   }
   return result;
 }

@@ -36,7 +36,7 @@ struct Drift {
       relief += std::sqrt(power_of(left)) - std::sqrt(power_of(left - gain * modes)) -
                 std::sqrt(power_of(gain * modes)) / 2;
     }
-    slight_gain = relief > 0 && std::abs(gain) < 0.25 ? gain : 0;
+    slight_gain = relief > 0 && std::abs(gain) < standard::lattice::most_drift ? gain : 0;
     double weight = 0;
     for (size_t k = 0; k < origin.count; ++k) {
       offset += origin.gains[k] * spectrum.bin(origin.bins[k])[0];
@@ -117,7 +117,8 @@ inline ResidualSpectrum read_spectrum(const Round& round, double rounding) {
   spectrum.largest = std::sqrt(largest) / gain;
   // A small spectrum knows its own floor only roughly.
   spectrum.certain =
-      std::sqrt((standard::noise_peak(spectrum.bins) + 5) * level * (1 + 30 / spectrum.bins)) /
+      std::sqrt((standard::noise_peak(spectrum.bins) + standard::lattice::certain_peak) * level *
+                (1 + standard::lattice::rough_floor_bins / spectrum.bins)) /
       gain;
   const double threshold = (standard::noise_peak(spectrum.bins) - 1) * level;
   double occupied = 0;

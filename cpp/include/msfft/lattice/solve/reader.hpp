@@ -20,6 +20,10 @@ struct Candidate {
 /// Holds working space, so each thread has its own.
 class BinReader {
  public:
+  /// The share of a mode's size by which a check row may miss it. The tolerance is about three
+  /// deviations of one part of a row's noise.
+  static double check_limit(double tolerance) { return std::min(1.2 * tolerance, 0.9); }
+
   /// Whether the bin stands above `floor_power` and passes the vote.
   static bool looks_single(const Round& round, size_t index, double floor_power) {
     const Row bin = round.bin(index);
@@ -45,8 +49,7 @@ class BinReader {
       signature = round.signature(reading_.frequency.data(), phasors_);
       const Complex seen = project(bin, signature);
       const double tolerance = round.plan().tolerance;
-      // The tolerance is about three deviations of one part of a row's noise.
-      const double row_limit = square(std::min(1.2 * tolerance, 0.9)) * power_of(seen);
+      const double row_limit = square(check_limit(tolerance)) * power_of(seen);
       for (size_t row = round.plan().first_check(); row < bin.size; ++row) {
         if (power_of(bin[row] - seen * signature[row]) > row_limit) return false;
       }
