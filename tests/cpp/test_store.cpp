@@ -1,5 +1,6 @@
 #include <doctest/doctest.h>
 
+#include <msfft/core/stored.hpp>
 #include <msfft/lattice/code/unwrapping.hpp>
 #include <msfft/lattice/hash/grid_hash.hpp>
 #include <msfft/lattice/solve/residuals.hpp>
@@ -86,6 +87,26 @@ TEST_CASE("Gaps are filled with the values of modes that are not yet known") {
     transform_in_place(round.hash().shape(), row.data(), false);
     for (size_t t = 0; t < row.size(); ++t) REQUIRE(std::abs(row[t] - truth[r * 101 + t]) < 1e-9);
   }
+}
+
+TEST_CASE("A stored request that does not fit spends the budget, unless it is the last") {
+  const std::vector<StoredSize> requests{{40, std::nullopt}, {50, std::nullopt}, {5, std::nullopt}};
+  const StoredFit early = fit_to_budget(requests, 60);
+  CHECK(early.in_full == std::vector{true, false, false});
+  CHECK(early.exhausted);
+  const StoredFit late = fit_to_budget(requests, 94);
+  CHECK(late.in_full == std::vector{true, true, false});
+  CHECK_FALSE(late.exhausted);
+}
+
+TEST_CASE("Answered points are used under any budget, and the others as far as it goes") {
+  const std::vector<StoredSize> requests{{40, 40}, {50, 20}, {10, 5}};
+  const StoredFit tight = fit_to_budget(requests, 10);
+  CHECK(tight.budget == 65);
+  CHECK(tight.in_full == std::vector{true, false, false});
+  const StoredFit ample = fit_to_budget(requests, 70);
+  CHECK(ample.in_full == std::vector{true, false, true});
+  CHECK_FALSE(ample.exhausted);
 }
 
 }  // namespace tests

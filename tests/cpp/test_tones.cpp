@@ -78,4 +78,33 @@ TEST_CASE("sorting by digits agrees with sorting by comparison") {
 }
 
 }  // namespace
+TEST_CASE("Each condition of the rule for tones denies a success by itself") {
+  ToneSummary found;
+  found.noise = 1;
+  found.variance = 10;
+  found.limit = 0.1;
+  found.reads = 1000;
+  found.hidden = 0;
+  found.unchanged = true;
+  const auto succeeds = [&] {
+    const std::optional<Ending> ending = ending_of_tones({}, found, false);
+    return ending && is_success(ending->status);
+  };
+  REQUIRE(succeeds());
+  SUBCASE("a comb that disagrees") { found.unchanged = false; }
+  SUBCASE("a raised floor") { found.hidden = 0.5; }
+  SUBCASE("a peak that is left") { found.unread = 0.5; }
+  SUBCASE("noise that can hide a tone") { found.limit = 0.5; }
+  SUBCASE("a line that is not steady") { found.unsteady_share = 0.5; }
+  SUBCASE("a narrow band") {
+    found.whole = true;
+    found.narrow_band = 5;
+  }
+  SUBCASE("gaps") {
+    found.gaps = 900;
+    found.coloured = true;
+  }
+  CHECK_FALSE(succeeds());
+}
+
 }  // namespace tests

@@ -138,14 +138,19 @@ class PaperRun final : public Method {
   int tilts_that_helped_ = 0;
 };
 
-/// options.paper must be set.
-MSFFT_COLD inline Result run_paper(Oracle oracle, const Options& options) {
+/// The paper knows a_min, reads each coefficient once, and finds the constant like any other mode.
+inline Conventions paper_conventions() {
   Conventions conventions;
   conventions.min_amplitude = default_a_min;
   conventions.kept_share = a_min_share;
   conventions.refits = false;
   conventions.starts_from_the_mean = false;
-  LatticeRun run(std::move(oracle), options, false, conventions);
+  return conventions;
+}
+
+/// options.paper must be set.
+MSFFT_COLD inline Result run_paper(Oracle oracle, const Options& options) {
+  LatticeRun run(std::move(oracle), options, false, paper_conventions());
   PaperRun method(run, options.paper.value_or(PaperMethod{}));
   return Loop(run).run(method);
 }
