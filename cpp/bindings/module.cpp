@@ -158,6 +158,18 @@ py::array evaluate(const Array<Int>& frequencies, const Array<Complex>& coeffici
   return gradient ? gradients : values;
 }
 
+/// Takes the points and the answered points of each stored request. Returns the budget, and which
+/// requests it can complete.
+std::pair<Int, std::vector<bool>> fit_to_budget(
+    const std::vector<std::pair<double, double>>& requests, Int budget) {
+  std::vector<msfft::detail::StoredSize> sizes;
+  sizes.reserve(requests.size());
+  for (const auto& [points, answered] : requests) sizes.push_back({points, answered});
+  const auto given = static_cast<double>(budget);
+  const msfft::detail::StoredFit fit = msfft::detail::fit_to_budget(sizes, given);
+  return {fit.budget > given ? static_cast<Int>(fit.budget) : budget, fit.in_full};
+}
+
 /// Copies the values, and returns whether all are finite. Every sample passes through here, and
 /// NumPy would take three passes.
 bool copy_finite(const Array<Complex>& values, py::array_t<Complex, py::array::c_style>& out) {
@@ -210,6 +222,7 @@ PYBIND11_MODULE(MSFFT_MODULE, module) {
   module.def("validate_given", [](std::size_t count, const pybind11::object& settings) {
     msfft::detail::validate_given(count, bindings::to_options(settings, pybind11::none()));
   });
+  module.def("fit_to_budget", &bindings::fit_to_budget);
   module.def("evaluate", &bindings::evaluate);
   module.def("copy_finite", &bindings::copy_finite, pybind11::arg(), pybind11::arg().noconvert());
   module.def("cpu_has_avx2", &bindings::cpu_has_avx2);

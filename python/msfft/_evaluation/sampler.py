@@ -91,13 +91,11 @@ class Sampler:
         goal, requests = self.settings.goal, store.requests()
         known = [store.answered(*request["stored"]) for request in requests]
         if goal.max_samples is not None:
-            stored = sum(int(own.sum()) for own in known)
-            room = max(0, goal.max_samples - stored)
-            goal = replace(goal, max_samples=stored + room)
-            for request, own in zip(requests, known, strict=True):
-                if (missing := int(np.sum(~own))) <= room:
-                    room -= missing
-                else:
+            sizes = [(len(own), int(own.sum())) for own in known]
+            budget, in_full = core.fit_to_budget(sizes, goal.max_samples)
+            goal = replace(goal, max_samples=budget)
+            for request, own, fits in zip(requests, known, in_full, strict=True):
+                if not fits:
                     values = store.values(*request["stored"])[0][own]
                     request["design"] = self._cut_down(request["design"], own, values)
         kept = tuple(request for request in requests if request["design"])
