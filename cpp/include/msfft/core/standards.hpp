@@ -197,6 +197,13 @@ inline constexpr double last_bits_of_size = 1e-13;
 inline constexpr double last_bits_of_spread = 1e-10;
 /// Noise that repeats is the main kind if it is this many times the noise that does not.
 inline constexpr double rough_over_random = 3;
+/// The least misfit of three segments is this much under the true one.
+inline constexpr double least_misfit_bias = 1.2;
+/// Values are rounded if they differ by multiples of a step, to within this share of it. The step
+/// is at least the second share of their deviation, and differences under the third are none.
+inline constexpr double step_tolerance = 0.02;
+inline constexpr double least_quantum = 1e-5;
+inline constexpr double least_gap = 1e-9;
 /// Rounding errors can fake a mode of this many times their RMS.
 inline constexpr double rounding_peak = 12;
 /// A jump must exceed the power of the noise by this much, over the number of pairs that show it.
@@ -264,6 +271,10 @@ inline constexpr double quanta_in_a_sample = 1.5;
 /// proved to be noise.
 inline constexpr double repeats_at_a_time = 2;
 inline constexpr double samples_for_a_repeat = 20;
+/// The gain differs from call to call if a test of that passes so many deviations.
+inline constexpr double gain_deviations = 2;
+/// A bin is empty up to this many times the power of the emptiest.
+inline constexpr double empty_bin = 4;
 /// One sample is a masked outlier if it explains this share of what the empty bins of its row hold.
 inline constexpr double masked_share = 0.45;
 
@@ -273,6 +284,10 @@ inline constexpr double masked_share = 0.45;
 /// many samples.
 inline constexpr double tiny_grid = 1000;
 inline constexpr double samples_of_a_tiny_grid = 64;
+/// One coefficient of a dense FFT may hold this many times the power of all rounding errors.
+inline constexpr double rounding_in_a_coefficient = 4;
+/// Under tol, a dense FFT leaves out at most this share of the squared error allowed.
+inline constexpr double dense_tol_share = 0.999;
 /// An exact solution makes do with this share of its tests if the budget is spent.
 inline constexpr double tests_if_spent = 0.25;
 

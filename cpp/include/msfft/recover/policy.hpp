@@ -164,8 +164,7 @@ class Policy final : public Method {
       return has_rare_events() ||
              (!run_.state.has_spectrum() && run_.probes.scattered < trial_points());
     if (handed_over_ || regression_rate() == 0) return false;
-    // Trying lattices costs probes and one spectrum, which must be little beside what it could
-    // save.
+    // Trying lattices costs probes and one spectrum, which must be little beside the saving.
     const double slope = std::max(regression_.slope().value_or(infinity), tuning::least_slope);
     const double to_go = run_.spent() * (std::pow(regression_.shortfall(), 1 / slope) - 1);
     return regression_.last().exact || slope >= tuning::slow_slope ||

@@ -117,8 +117,7 @@ inline bool is_quiet(const ToneOptions& goal, const ToneSummary& found) {
   return found.unread <= (limited ? standard::tie * smallest_wanted(goal, found) : 0);
 }
 
-/// The noise must not be able to hide such a tone. By default a whole record is all one can ask
-/// for.
+/// The noise must not hide such a tone. Without min_amplitude, a whole record will do.
 inline bool is_sharp(const ToneOptions& goal, const ToneSummary& found) {
   return found.limit <= smallest_wanted(goal, found) || (found.whole && !goal.min_amplitude);
 }

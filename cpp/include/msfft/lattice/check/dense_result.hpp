@@ -24,6 +24,20 @@ inline double table_noise(const Evidence& seen, const Table& table, double artef
   return peaks ? level : 0;
 }
 
+/// The power under which a coefficient may be noise of this variance. Rounding errors are not
+/// white, so all of them may lie in one coefficient. And a feature of a few points spreads over all
+/// coefficients, under the noise in each.
+inline double least_power(const Evidence& seen, const Table& table, double variance,
+                          double artefact, bool rounding) {
+  const double n = as_real(table.size());
+  const double noise_floor = significant_power(n) * variance;
+  const bool spread = seen.diagnostics.current && seen.diagnostics.feature > 0 &&
+                      power_of(table.sum_under(noise_floor, seen.diagnostics.feature_point)) >
+                          square(standard::disagreement) * variance * n;
+  return std::max({square(artefact), spread ? 0 : noise_floor,
+                   rounding ? standard::lattice::rounding_in_a_coefficient * variance * n : 0});
+}
+
 /// `between` is a coefficient's variance, where several `passes` have measured it.
 inline Result result_of_table(const Evidence& seen, const Table& table, double passes,
                               std::optional<double> between) {
@@ -34,14 +48,7 @@ inline Result result_of_table(const Evidence& seen, const Table& table, double p
   const double variance = between ? *between : table_noise(seen, table, artefact);
   const bool rounding =
       variance * n < square(standard::rounding_share) * sampler.variance() + square(artefact);
-  // Rounding errors are not white, so all of them may lie in one coefficient. And a feature of a
-  // few points spreads over all coefficients, under the noise in each.
-  const double noise_floor = significant_power(n) * variance;
-  const bool spread = seen.diagnostics.current && seen.diagnostics.feature > 0 &&
-                      power_of(table.sum_under(noise_floor, seen.diagnostics.feature_point)) >
-                          square(standard::disagreement) * variance * n;
-  const double floor =
-      std::max({square(artefact), spread ? 0 : noise_floor, rounding ? 4 * variance * n : 0});
+  const double floor = least_power(seen, table, variance, artefact, rounding);
   const double wanted =
       std::max(floor, square(standard::lattice::kept_share * seen.goal.min_amplitude.value_or(0)));
   // What failed runs leave open: nothing if the floor is low, and up to all that they held.
@@ -59,8 +66,9 @@ inline Result result_of_table(const Evidence& seen, const Table& table, double p
   if (mean > floor && mean <= wanted) chosen.push_back(0);
 
   Result result = blank_result(seen, {}, {});
-  const double enough =
-      modest ? 0.999 * allowed_power(seen.goal, total, table.powers(1).first) : -infinity;
+  const double enough = modest ? standard::lattice::dense_tol_share *
+                                     allowed_power(seen.goal, total, table.powers(1).first)
+                               : -infinity;
   const bool meets_tol =
       table.move_to(result, chosen, limit, total, enough, error, seen.fit.pool());
   const auto [left, largest] = table.powers();

@@ -320,8 +320,8 @@ class Diagnoser {
       sum += (gain.power - gain.variance) / (gain.variance + diagnostics_.gain);
       weight += 1 / (gain.variance + diagnostics_.gain);
     }
-    // Each term of the excess has a variance of 2 at most, so this is two deviations.
-    const bool significant = certain || excess > std::sqrt(8 * as_real(gains.size()));
+    const double deviation = std::sqrt(2 * as_real(gains.size()));
+    const bool significant = certain || excess > standard::lattice::gain_deviations * deviation;
     return significant && weight > 0 ? std::sqrt(std::max(diagnostics_.gain, sum / weight)) : 0;
   }
 

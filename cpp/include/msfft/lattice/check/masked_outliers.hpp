@@ -27,7 +27,7 @@ inline std::vector<size_t> masked_outliers(const Round& round, double artefact) 
       standard::lattice::mean_over_median * *std::min_element(usual.begin(), usual.end());
   std::vector<size_t> empty;
   for (size_t b = 0; b < round.bins(); ++b) {
-    if (usual[b] <= 4 * floor) empty.push_back(b);
+    if (usual[b] <= standard::lattice::empty_bin * floor) empty.push_back(b);
   }
   std::vector<size_t> found;
   for (size_t r = 0; r < round.rows() && empty.size() >= fewest; ++r) {

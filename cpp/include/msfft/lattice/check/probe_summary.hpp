@@ -146,7 +146,7 @@ class ProbeAnalysis {
       const std::optional<double> misfit = polynomial_misfit(places, std::move(values));
       flat = flat || misfit == 0.0;
       if (misfit && *misfit > 0)
-        rough = std::min(rough, 1.2 * *misfit);  // the least of three runs low
+        rough = std::min(rough, standard::lattice::least_misfit_bias * *misfit);
     }
     const double tiny =
         std::max(standard::lattice::coarse_rounding * standard::rounding_share * probes.spread,

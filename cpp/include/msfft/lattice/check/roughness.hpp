@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "msfft/core/numbers.hpp"
+#include "msfft/core/standards.hpp"
 
 namespace msfft::detail {
 
@@ -47,16 +48,19 @@ inline double common_step(const std::vector<Complex>& values, double spread) {
   for (size_t a = 0; a < count; ++a) {
     for (size_t b = a + 1; b < count; ++b) {
       for (const double gap : {(values[a] - values[b]).real(), (values[a] - values[b]).imag()}) {
-        if (std::abs(gap) > 1e-9 * spread) gaps.push_back(std::abs(gap));
+        if (std::abs(gap) > standard::lattice::least_gap * spread) gaps.push_back(std::abs(gap));
       }
     }
   }
   if (gaps.empty()) return 0;
   // The smallest gap is a few steps, unless the step is small enough to need no detecting.
   const double smallest = *std::min_element(gaps.begin(), gaps.end());
-  for (int parts = 1; parts <= 200 && smallest / parts > 1e-5 * spread; ++parts) {
+  for (int parts = 1; parts <= 200 && smallest / parts > standard::lattice::least_quantum * spread;
+       ++parts) {
     const double step = smallest / parts;
-    const auto fits = [&](double gap) { return std::abs(centred(gap / step)) < 0.02; };
+    const auto fits = [&](double gap) {
+      return std::abs(centred(gap / step)) < standard::lattice::step_tolerance;
+    };
     if (std::all_of(gaps.begin(), gaps.end(), fits)) return step < spread / 2 ? step : 0;
   }
   return 0;

@@ -287,8 +287,7 @@ class StoppingRule {
            power_of_all_samples() > spectrum_.total + chance + square(state_.artefact);
   }
 
-  /// No peak of either spectrum may pass the threshold. Under tol, the bound on the error must
-  /// hold.
+  /// No peak of either spectrum may pass the threshold. Under tol, the error's bound must hold.
   [[nodiscard]] bool is_clear() const {
     if (state_.meets_tol) return !diagnostics_.current || state_.within(diagnostics_.ceiling);
     const double second_peak = diagnostics_.current ? diagnostics_.second_peak : 0;
@@ -317,8 +316,7 @@ class StoppingRule {
            missing_scattered() > standard::walks;
   }
 
-  /// A frequency between the integers leaves a train of small modes, and a jump that noise can
-  /// hide.
+  /// A frequency between the integers leaves a train of small modes, and noise can hide its jump.
   [[nodiscard]] std::optional<size_t> axis_with_untested_train() const {
     if (seen_.band.grid() || !is_noisy() || state_.jump > 0) return std::nullopt;
     const std::optional<size_t> axis = seen_.fit.modes().crowded_axis(
