@@ -29,12 +29,12 @@ TEST_CASE("The gradient of a process's loss is that of central differences") {
   ThreadPool pool(1, {});
   Matrix gradient;
   Matrix curvature;
-  MetricProcess(seen, metric, true, pool).differentiate(gradient, curvature);
+  MetricPosterior(seen, metric, true, pool).differentiate(gradient, curvature);
   for (Index k = 0; k < metric.size(); ++k) {
     const auto loss = [&](double step) {
       Metric moved = metric;
       moved[k] += step;
-      return MetricProcess(seen, moved, false, pool).loss();
+      return MetricPosterior(seen, moved, false, pool).loss();
     };
     CHECK(gradient(k, 0) == doctest::Approx((loss(1e-5) - loss(-1e-5)) / 2e-5).epsilon(1e-5));
   }

@@ -106,6 +106,88 @@ TEST_CASE("The frontier lists each term of a small band once") {
   CHECK(std::adjacent_find(terms.begin(), terms.end()) == terms.end());
 }
 
+TEST_CASE("A Gaussian process's errors and variances with a point left out are those of a refit") {
+  constexpr Index count = 9;
+  constexpr double noise = 0.05;
+  const auto kernel_at = [](double a, double b) { return std::exp(-square(a - b) / 8); };
+  const auto kernel_of = [&](Index size, double shift) {
+    Matrix kernel(size, size);
+    for (Index c = 0; c < size; ++c) {
+      for (Index r = 0; r < size; ++r) kernel(r, c) = kernel_at(as_real(r), as_real(c) + shift);
+    }
+    return kernel;
+  };
+  ThreadPool pool(1, {});
+  const auto process_of = [&](Index size) {
+    Matrix values(size, 2);
+    for (Index i = 0; i < size; ++i) {
+      values(i, 0) = std::sin(as_real(i));
+      values(i, 1) = std::cos(as_real(i * i));
+    }
+    GaussianProcess process;
+    REQUIRE(process.factorise(kernel_of(size, 0), Vector::Constant(size, noise), pool));
+    REQUIRE(process.condition(values));
+    return process;
+  };
+  const GaussianProcess all = process_of(count);
+  const GaussianProcess others = process_of(count - 1);
+  const double last = count - 1;
+
+  Complex residual(std::sin(last), std::cos(last * last));
+  for (Index i = 0; i < others.size(); ++i)
+    residual -=
+        kernel_at(as_real(i), last) * Complex(others.weights()(i, 0), others.weights()(i, 1));
+  std::vector<double> shares(count);
+  shares.back() = 1;
+  for (const Vector& precisions : {all.precisions(pool), all.derivative(pool).precisions})
+    CHECK(all.errors(precisions, shares).left_out == doctest::Approx(power_of(residual)));
+
+  const auto explained_at = [&](double x) {
+    Matrix row(1, others.size());
+    for (Index i = 0; i < others.size(); ++i) row(0, i) = kernel_at(as_real(i), x);
+    others.factor().whiten(row, pool);
+    return inner_product(row.data(), row.data(), row.size());
+  };
+  const Vector rises = LeftOutVariance(all, pool).rises(kernel_of(count, 1.5), 1 + noise);
+  CHECK(rises[count - 1] == doctest::Approx(explained_at(last) - explained_at(last + 1.5)));
+}
+
+TEST_CASE(
+    "Only a short exact series, fitted to all drawn points, outweighs a fold that missed it") {
+  msfft::Options options;
+  options.bandwidth = {9, 9};
+  FitSummary fit;
+  for (int test = 0; test < 40; ++test) fit.held_out.add(test < 8 ? 0.1 : 0);
+  fit.variance_at_points = 1;
+  fit.rounding = 1e-15;
+  fit.points = 40;
+  fit.varying = 9;
+  fit.unknowns = 10;
+  fit.exact = fit.drawn = fit.cross_validated = true;
+  const auto succeeds = [&](const FitSummary& summary) {
+    return fit_rule::success_of_drawn(summary, options, Domain(options), true).has_value();
+  };
+  CHECK(succeeds(fit));
+  for (const auto flag : {&FitSummary::exact, &FitSummary::drawn, &FitSummary::cross_validated}) {
+    FitSummary without = fit;
+    without.*flag = false;
+    CHECK_FALSE(succeeds(without));
+  }
+  FitSummary longer = fit;
+  longer.unknowns = 11;
+  CHECK_FALSE(succeeds(longer));
+  options.grid = true;
+  CHECK_FALSE(succeeds(fit));
+}
+
+TEST_CASE("A finite domain is known once every cell has a value, and repeats show no noise") {
+  CHECK(fit_rule::is_known_everywhere({81, 81 + standard::pairs, 81, false}, false));
+  CHECK(fit_rule::is_known_everywhere({81, 81, 81, false}, true));
+  CHECK_FALSE(fit_rule::is_known_everywhere({81, 81, 81, false}, false));
+  CHECK_FALSE(fit_rule::is_known_everywhere({81, 200, 80, false}, true));
+  CHECK_FALSE(fit_rule::is_known_everywhere({81, 200, 81, true}, true));
+}
+
 TEST_CASE("The prior over all terms has the gradient of its loss, and the values of its series") {
   msfft::Options options;
   options.bandwidth = {6, 5, 3};
@@ -125,27 +207,27 @@ TEST_CASE("The prior over all terms has the gradient of its loss, and the values
   WarmStart warm;
   const FitContext context{problem, data, units_of(data), basis, {}, pool, warm, {}, {}};
   const SmoothPrior prior(basis, domain, data);
-  ProcessSolver solver(prior, data, context.units, first_rows(70), pool);
+  SmoothFitter fitter(prior, data, context.units, first_rows(70), pool);
 
   const std::vector<double> start = prior.start();
   std::vector<double> gradient;
   std::vector<double> unused;
-  const double loss = solver.loss(start, gradient);
+  const double loss = fitter.loss(start, gradient);
   for (size_t k = 0; k < start.size(); ++k) {
     std::vector<double> moved = start;
     moved[k] += 1e-6;
-    CHECK((solver.loss(moved, unused) - loss) / 1e-6 == doctest::Approx(gradient[k]).epsilon(1e-3));
+    CHECK((fitter.loss(moved, unused) - loss) / 1e-6 == doctest::Approx(gradient[k]).epsilon(1e-3));
   }
 
   // Where all points are centres, the fit to further points gives the same posterior mean.
-  std::optional<Process> process = solver.solve(start);
-  if (!process) throw std::logic_error("the covariance is not definite");
+  std::optional<SmoothPosterior> posterior = fitter.solve(start);
+  if (!posterior) throw std::logic_error("the covariance is not definite");
   for (const bool extended : {false, true}) {
-    if (extended) solver.extend(*process, start, first_rows(70));
-    const auto modes = ProcessSeries(*process, prior, context).modes(70, 1000);
+    if (extended) fitter.extend(*posterior, start, first_rows(70));
+    const auto modes = PosteriorSeries(*posterior, prior, context).modes(70, 1000);
     const auto errors = errors_at(modes, basis.axes(), data, first_rows(70), pool);
     CHECK(variance_of(errors) / square(context.units.scale) ==
-          doctest::Approx(process->misfit).scale(0).epsilon(0.3));
+          doctest::Approx(posterior->errors.misfit).scale(0).epsilon(0.3));
   }
 }
 

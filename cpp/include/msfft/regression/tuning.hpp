@@ -102,6 +102,13 @@ inline constexpr double astray = 10;
 /// its tested error.
 inline constexpr double most_excess = 3;
 
+/// A design's coverage is judged at so many of its points, and by at least so many fresh draws of
+/// each coordinate.
+inline size_t points_for_coverage(size_t dim) {
+  return static_cast<size_t>(std::clamp(1000 / std::sqrt(as_real(dim)), 64., 300.));
+}
+inline constexpr size_t redraws = 200;
+
 /// A table with no more distinct rows than this is a list of cells.
 inline constexpr size_t few_cells = 12;
 

@@ -162,13 +162,13 @@ class EvidenceChoice {
                       axes_of(problem_.families, picks));
     const SmoothPrior prior(basis, problem_.domain, data_);
     if (prior.axes().empty()) return;
-    ProcessSolver solver(prior, data_, units, rows_, pool_);
+    SmoothFitter fitter(prior, data_, units, rows_, pool_);
     const bool warm = parameters_.size() == prior.start().size();
     std::vector<double> parameters = warm ? parameters_ : prior.start();
-    const double loss = solver.tune(parameters, warm, [] { return true; });
+    const double loss = fitter.tune(parameters, warm, [] { return true; });
     if (loss > loss_ - tuning::clear_evidence) return;
     std::tie(best_, parameters_, loss_, error_) =
-        std::tuple(picks, parameters, loss, solver.error());
+        std::tuple(picks, parameters, loss, fitter.error());
   }
 
   const Problem& problem_;

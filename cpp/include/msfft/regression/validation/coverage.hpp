@@ -13,10 +13,11 @@
 #include <utility>
 #include <vector>
 
-#include "msfft/core/algebra.hpp"
 #include "msfft/core/standards.hpp"
 #include "msfft/regression/data/dataset.hpp"
 #include "msfft/regression/data/domain.hpp"
+#include "msfft/regression/models/gaussian_process.hpp"
+#include "msfft/regression/tuning.hpp"
 
 namespace msfft::detail {
 
@@ -28,9 +29,7 @@ class Coverage {
         size_(std::min(0.5, 2 / as_real(data.dim))),
         places_(data.dim),
         taken_(data.dim) {
-    const auto most =
-        static_cast<size_t>(std::clamp(1000 / std::sqrt(as_real(data.dim)), 64., 300.));
-    const std::vector<size_t> chosen = random_rows(rows, most);
+    const std::vector<size_t> chosen = random_rows(rows, tuning::points_for_coverage(data.dim));
     count_ = as_index(chosen.size());
     for (size_t j = 0; j < data.dim; ++j) {
       const std::optional<Marginal>& marginal = domain.marginals[j];
@@ -54,12 +53,12 @@ class Coverage {
       pool.poll();
       multiply(kernel.data(), factor(j, places_[j]).data(), kernel.size());
     }
-    Cholesky cholesky;
-    if (!cholesky.factorise(kernel, Vector::Constant(count_, standard::coverage_noise), pool))
+    GaussianProcess process;
+    if (!process.factorise(kernel, Vector::Constant(count_, standard::coverage_noise), pool))
       return shares;
-    const Matrix root = cholesky.inverse_root(pool);
+    const LeftOutVariance variance(process, pool);
     pool.for_each(shares.size(), as_real(count_ * count_ * count_), [&](size_t begin, size_t end) {
-      for (size_t j = begin; j < end; ++j) shares[j] = undetermined_share(j, kernel, root);
+      for (size_t j = begin; j < end; ++j) shares[j] = undetermined_share(j, kernel, variance);
     });
     return shares;
   }
@@ -98,10 +97,10 @@ class Coverage {
   }
 
   [[nodiscard]] double undetermined_share(size_t j, const Matrix& kernel,
-                                          const Matrix& root) const {
+                                          const LeftOutVariance& variance) const {
     Random random = Random::stream(0, j);
     const Matrix own = factor(j, places_[j]);
-    const Index draws = 1 + 200 / count_;
+    const Index draws = 1 + as_index(tuning::redraws) / count_;
     std::vector<Complex> rises(static_cast<size_t>(count_));
     for (Index draw = 0; draw < draws; ++draw) {
       std::vector<double> places(rises.size());
@@ -111,19 +110,8 @@ class Coverage {
       }
       Matrix moved = factor(j, places);
       for (Index k = 0; k < moved.size(); ++k) moved.data()[k] *= kernel.data()[k] / own.data()[k];
-      Matrix whitened = Matrix::Zero(count_, count_);
-      add_inner_products(whitened, root, moved);
-      for (Index i = 0; i < count_; ++i) {
-        double inverse = 0;  // the diagonal entry of the kernel's inverse
-        double weight = 0;   // of point i, in the prediction at its moved copy
-        for (Index k = i; k < count_; ++k) {
-          inverse += square(root(i, k));
-          weight += root(i, k) * whitened(k, i);
-        }
-        const double known = inner_product(&whitened(0, i), &whitened(0, i), count_);
-        const double rise = 1 + standard::coverage_noise - known + (square(weight) - 1) / inverse;
-        rises[static_cast<size_t>(i)] += rise / as_real(draws);
-      }
+      const Vector drawn = variance.rises(moved, 1 + standard::coverage_noise);
+      for (size_t i = 0; i < rises.size(); ++i) rises[i] += drawn[as_index(i)] / as_real(draws);
     }
     if (deviations_from_zero(rises) < standard::deviations) return 0;
     return std::min(1.0, standard::undetermined_gain * mean_of(rises).real() / size_);

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -44,22 +45,22 @@ class DirectionModel final : public Model {
   /// Tuning flatters the error of leaving one point out, so a process that loses even by that is
   /// not worth a series.
   bool may_beat(const std::vector<size_t>& rows, double error) override {
-    tune(rows);
-    const Observations seen = observe(rows, tuning::directions::most_centres, logarithmic_);
-    return square(context_.units.scale) * left_out(seen, metric_) < error;
+    condition_on(rows);
+    const bool may = square(context_.units.scale) * next_->errors.left_out < error;
+    if (!may) next_.reset();
+    return may;
   }
 
   ModelFit fit(const std::vector<size_t>& rows) override {
     namespace limits = tuning::directions;
-    tune(rows);
-    const Observations seen = observe(rows, limits::most_centres, logarithmic_);
-    const MetricProcess process(seen, metric_, false, context_.pool);
-    if (!process.is_valid()) return ridge_fit(context_, rows, {});
-    const MetricProcess::Errors errors = process.errors();
-    const double points = as_real(seen.size());
-    const double optimism = std::exp(3 * as_real(metric_.size()) / points);
+    condition_on(rows);
+    const std::unique_ptr<Conditioned> own = std::move(next_);
+    if (!own->posterior.is_valid()) return ridge_fit(context_, rows, {});
+    const PointErrors& errors = own->errors;
+    const double points = as_real(own->seen.size());
+    const double optimism = limits::optimism(as_real(metric_.size()), points);
     const double truncation =
-        projection_.fit([&](Rows free) { return process.predict(coordinates(free)); },
+        projection_.fit([&](Rows free) { return own->posterior.predict(coordinates(free)); },
                         limits::truncation * optimism * errors.left_out,
                         limits::most_terms(context_.data.size(), context_.problem.settings.effort));
     const double error = optimism * errors.left_out + truncation;
@@ -67,7 +68,7 @@ class DirectionModel final : public Model {
     const double unit = square(context_.units.scale);
     ModelFit fit;
     fit.modes = projection_.modes(error, points);
-    fit.directions = directions(seen, rows);
+    fit.directions = directions(own->seen, rows);
     fit.unknowns = std::max(as_real(fit.modes.size()), as_real(rows.size()));
     fit.misfit = unit * (errors.misfit + truncation);
     fit.worst = unit * errors.worst;
@@ -79,6 +80,30 @@ class DirectionModel final : public Model {
   ModelFit fit_all() override { return fit(context_.rows_but()); }
 
  private:
+  /// The posterior points into `seen`, so this stays where it was made.
+  struct Conditioned {
+    Observations seen;
+    MetricPosterior posterior;
+    PointErrors errors;
+
+    Conditioned(Observations observations, const Metric& metric, ThreadPool& pool)
+        : seen(std::move(observations)),
+          posterior(seen, metric, false, pool),
+          errors(errors_of(posterior)) {}
+  };
+
+  static PointErrors errors_of(const MetricPosterior& posterior) {
+    return posterior.is_valid() ? posterior.errors() : PointErrors{infinity, infinity, infinity};
+  }
+
+  /// Makes `next_` the tuned posterior at these rows, unless may_beat() has left it so.
+  void condition_on(const std::vector<size_t>& rows) {
+    if (next_ && tuned_on_ == key_of(rows)) return;
+    tune(rows);
+    next_ = std::make_unique<Conditioned>(
+        observe(rows, tuning::directions::most_centres, logarithmic_), metric_, context_.pool);
+  }
+
   /// The terms of a line: each has a mean of zero and unit variance.
   [[nodiscard]] Matrix coordinates(Rows rows) const {
     Matrix z(rows.count, lines_.size());
@@ -114,8 +139,7 @@ class DirectionModel final : public Model {
   }
 
   [[nodiscard]] double left_out(const Observations& seen, const Metric& metric) const {
-    const MetricProcess process(seen, metric, false, context_.pool);
-    return process.is_valid() ? process.errors().left_out : infinity;
+    return errors_of(MetricPosterior(seen, metric, false, context_.pool)).left_out;
   }
 
   [[nodiscard]] MetricSearch search(const Observations& seen) const {
@@ -136,17 +160,20 @@ class DirectionModel final : public Model {
       return;
     }
     // The link is chosen before any direction, by the error in the units of f.
-    const Observations plain = observe(rows, most, false);
-    const Observations logged = observe(rows, most, true);
+    Observations seen = observe(rows, most, false);
     const Metric start(metric_.dim());
-    metric_ = search(plain).from(start);
+    metric_ = search(seen).from(start);
     logarithmic_ = false;
     if (logarithm({&context_.data, rows.data(), rows.size()})) {
+      Observations logged = observe(rows, most, true);
       const Metric other = search(logged).from(start);
-      logarithmic_ = left_out(logged, other) < left_out(plain, metric_);
-      if (logarithmic_) metric_ = other;
+      logarithmic_ = left_out(logged, other) < left_out(seen, metric_);
+      if (logarithmic_) {
+        metric_ = other;
+        seen = std::move(logged);
+      }
     }
-    metric_ = search(logarithmic_ ? logged : plain).add_directions(metric_);
+    metric_ = search(seen).add_directions(metric_);
   }
 
   /// For the inputs themselves, scaled to unit variance: the slope of a line through each input's
@@ -211,7 +238,8 @@ class DirectionModel final : public Model {
   TermTable table_;
   Metric metric_;
   bool logarithmic_ = false;
-  std::optional<Turn> tuned_on_;  // the key of the rows
+  std::optional<Turn> tuned_on_;       // the key of the rows
+  std::unique_ptr<Conditioned> next_;  // what the next fit will use
   PredictorSeries projection_;
 };
 

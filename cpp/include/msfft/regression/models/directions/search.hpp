@@ -6,7 +6,7 @@
 #include <functional>
 #include <utility>
 
-#include "msfft/regression/models/directions/process.hpp"
+#include "msfft/regression/models/directions/posterior.hpp"
 #include "msfft/regression/models/directions/tuning.hpp"
 
 namespace msfft::detail {
@@ -21,23 +21,23 @@ class MetricSearch {
   [[nodiscard]] MSFFT_COLD Metric add_directions(const Metric& start) const {
     namespace limits = tuning::directions;
     Tuned last = tune(start);
-    Metric best = last.process.metric();
+    Metric best = last.posterior.metric();
     double evidence = last.evidence;
     const Index most = std::min(as_index(limits::most_directions), best.dim() - 1);
-    for (Index rank = 0; rank < most && last.process.is_valid() && proceed_(); ++rank) {
-      last = tune(with_one_more_direction(last.process));
+    for (Index rank = 0; rank < most && last.posterior.is_valid() && proceed_(); ++rank) {
+      last = tune(with_one_more_direction(last.posterior));
       if (last.evidence < evidence - limits::tolerated_loss) break;
-      if (last.evidence > evidence) best = last.process.metric();
+      if (last.evidence > evidence) best = last.posterior.metric();
       evidence = std::max(evidence, last.evidence);
     }
     return best;
   }
 
-  [[nodiscard]] Metric from(const Metric& start) const { return tune(start).process.metric(); }
+  [[nodiscard]] Metric from(const Metric& start) const { return tune(start).posterior.metric(); }
 
  private:
   struct Tuned {
-    MetricProcess process;
+    MetricPosterior posterior;
     double evidence = -infinity;  // its logarithm, by Laplace's approximation
   };
 
@@ -54,7 +54,7 @@ class MetricSearch {
         offset[k] = metric[k] - mean;
         precision[k] = 1 / square(spread);
       };
-      set(Metric::noise, -10, limits::spread_of_noise);
+      set(Metric::noise, limits::usual_noise, limits::spread_of_noise);
       set(Metric::roughness, 0, limits::spread_of_roughness);
       for (Index j = 0; j < metric.dim(); ++j) {
         set(Metric::scale(j), scales / as_real(metric.dim()), limits::spread_of_scales);
@@ -65,9 +65,9 @@ class MetricSearch {
     }
   };
 
-  static double loss_of(const MetricProcess& process) {
-    const Prior prior(process.metric());
-    double loss = process.loss();
+  static double loss_of(const MetricPosterior& posterior) {
+    const Prior prior(posterior.metric());
+    double loss = posterior.loss();
     for (Index k = 0; k < prior.offset.size(); ++k)
       loss += prior.precision[k] * square(prior.offset[k]) / 2;
     return loss;
@@ -75,16 +75,16 @@ class MetricSearch {
 
   /// Levenberg and Marquardt's method.
   [[nodiscard]] Tuned tune(const Metric& start) const {
-    Tuned tuned{MetricProcess(seen_, start, true, pool_)};
-    if (!tuned.process.is_valid()) return tuned;
+    Tuned tuned{MetricPosterior(seen_, start, true, pool_)};
+    if (!tuned.posterior.is_valid()) return tuned;
     double damping = 1;
     double occam = infinity;  // what the evidence loses because the parameters must be so exact
     int small_gains = 0;
     for (int step = 0; step < tuning::directions::most_steps && small_gains < 2; ++step) {
-      const Prior prior(tuned.process.metric());
+      const Prior prior(tuned.posterior.metric());
       Matrix gradient;
       Matrix curvature;
-      tuned.process.differentiate(gradient, curvature);
+      tuned.posterior.differentiate(gradient, curvature);
       double widths = 0;
       for (Index k = 0; k < start.size(); ++k) {
         gradient(k, 0) += prior.precision[k] * prior.offset[k];
@@ -93,22 +93,22 @@ class MetricSearch {
       }
       if (Cholesky cholesky; cholesky.factorise(curvature, Vector::Zero(start.size()), pool_))
         occam = (cholesky.log_determinant() + widths) / 2;
-      const double gain = descend(tuned.process, gradient, curvature, damping);
+      const double gain = descend(tuned.posterior, gradient, curvature, damping);
       if (gain == 0 || !proceed_()) break;
       small_gains =
           gain < tuning::directions::least_gain(seen_.copies.size()) ? small_gains + 1 : 0;
     }
-    tuned.evidence = -loss_of(tuned.process) - occam;
+    tuned.evidence = -loss_of(tuned.posterior) - occam;
     return tuned;
   }
 
   /// Takes one step, with more damping until it gains something. Returns the gain.
-  double descend(MetricProcess& process, const Matrix& gradient, const Matrix& curvature,
+  double descend(MetricPosterior& posterior, const Matrix& gradient, const Matrix& curvature,
                  double& damping) const {
     constexpr int most_tries = 6;
     constexpr double longest_step = 2;  // in a logarithm
     const Index size = gradient.rows();
-    const Index logarithms = process.metric().warp(0);
+    const Index logarithms = posterior.metric().warp(0);
     for (int tries = 0; tries < most_tries; ++tries, damping = std::max(5 * damping, 1.0)) {
       Vector diagonal(size);
       for (Index k = 0; k < size; ++k) {
@@ -119,13 +119,13 @@ class MetricSearch {
       if (!cholesky.factorise(curvature, diagonal, pool_)) continue;
       Matrix back = gradient;
       cholesky.solve(back);
-      Metric next = process.metric();
+      Metric next = posterior.metric();
       for (Index k = 0; k < size; ++k) {
         if (k < logarithms) back(k, 0) = std::clamp(back(k, 0), -longest_step, longest_step);
         next[k] -= back(k, 0);
       }
-      MetricProcess trial(seen_, std::move(next), true, pool_);
-      const double gain = loss_of(process) - loss_of(trial);
+      MetricPosterior trial(seen_, std::move(next), true, pool_);
+      const double gain = loss_of(posterior) - loss_of(trial);
       if (!(gain > 0)) continue;
       double expected = 0;
       for (Index k = 0; k < size; ++k) {
@@ -134,18 +134,19 @@ class MetricSearch {
       }
       if (gain > 0.6 * expected) damping *= 0.3;
       if (gain < 0.25 * expected) damping *= 2;
-      process = std::move(trial);
+      posterior = std::move(trial);
       return gain;
     }
     return 0;
   }
 
-  /// The new direction is the main one of the process's gradients, apart from those that it has.
-  static Metric with_one_more_direction(const MetricProcess& process) {
+  /// The new direction is the main one of the posterior mean's gradients, apart from those that it
+  /// has.
+  static Metric with_one_more_direction(const MetricPosterior& posterior) {
     constexpr int power_iterations = 30;
-    Metric metric = process.metric();
+    Metric metric = posterior.metric();
     const Index dim = metric.dim();
-    const Matrix gradients = process.gradients();
+    const Matrix gradients = posterior.gradients();
     Matrix moments = Matrix::Zero(dim, dim);
     add_inner_products(moments, gradients, gradients);
     double length = 0;  // squared
@@ -169,7 +170,8 @@ class MetricSearch {
       for (Index j = 0; j < dim; ++j) along[j] = factor * next[j];
     }
     metric.add_direction(along);
-    metric[Metric::noise] = std::max(metric[Metric::noise], -14.0);
+    metric[Metric::noise] =
+        std::max(metric[Metric::noise], tuning::directions::least_starting_noise);
     return metric;
   }
 

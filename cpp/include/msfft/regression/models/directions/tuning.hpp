@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 
 #include "msfft/core/numbers.hpp"
 #include "msfft/regression/tuning.hpp"
@@ -19,6 +20,9 @@ inline constexpr size_t most_centres = 2000;
 /// With fewer points than this for each parameter, each fit is tuned from scratch.
 inline constexpr size_t points_for_a_parameter = 5;
 
+/// The logarithm of the noise: its prior mean, and the least that a new direction starts from.
+inline constexpr double usual_noise = -10;
+inline constexpr double least_starting_noise = -14;
 /// The deviations of the parameters before any point is seen. The first three are of logarithms.
 inline constexpr double spread_of_noise = 10;
 inline constexpr double spread_of_roughness = 4;
@@ -31,6 +35,11 @@ inline constexpr int most_steps = 30;
 inline double least_gain(size_t points) { return 0.2 + as_real(points) / 300; }
 /// A second direction is tried unless the first has lost this much log evidence.
 inline constexpr double tolerated_loss = 3;
+
+/// Tuning flatters the leave-one-out error by about this factor.
+inline double optimism(double parameters, double points) {
+  return std::exp(3 * parameters / points);
+}
 
 /// The series may add this share to the predictor's squared error, and has at most so many terms.
 inline constexpr double truncation = 0.05;

@@ -50,7 +50,7 @@ class SmoothModel final : public Model {
     return tuning::points_to_tune_on(as_real(prior_.functions()), effort(), thorough);
   }
 
-  [[nodiscard]] ProcessSolver solver(const std::vector<size_t>& rows, size_t most) const {
+  [[nodiscard]] SmoothFitter fitter(const std::vector<size_t>& rows, size_t most) const {
     return {prior_, context_.data, context_.units, random_rows(rows, most), context_.pool};
   }
 
@@ -61,7 +61,7 @@ class SmoothModel final : public Model {
     if (!warm) parameters_ = prior_.start();
     tuned_on_ = std::min(rows.size(), most);
     if (prior_.axes().empty()) return;
-    ProcessSolver own = solver(rows, tuned_on_);
+    SmoothFitter own = fitter(rows, tuned_on_);
     own.tune(parameters_, warm, [&] {
       return context_.report(as_real(tuned_on_), square(context_.units.scale) * own.error());
     });
@@ -71,18 +71,18 @@ class SmoothModel final : public Model {
 
   [[nodiscard]] ModelFit solve(const std::vector<size_t>& rows) const {
     const size_t centres = tuning::smooth_centres(rows.size(), effort());
-    ProcessSolver own = solver(rows, centres);
-    std::optional<Process> process = own.solve(parameters_);
-    if (!process) return ridge_fit(context_, rows, {});
-    if (centres < rows.size()) own.extend(*process, parameters_, rows);
+    SmoothFitter own = fitter(rows, centres);
+    std::optional<SmoothPosterior> posterior = own.solve(parameters_);
+    if (!posterior) return ridge_fit(context_, rows, {});
+    if (centres < rows.size()) own.extend(*posterior, parameters_, rows);
     const double unit = square(context_.units.scale);
     ModelFit fit;
-    fit.modes = ProcessSeries(*process, prior_, context_)
+    fit.modes = PosteriorSeries(*posterior, prior_, context_)
                     .modes(as_real(rows.size()), tuning::smooth_modes(effort()));
     fit.unknowns = std::max(as_real(fit.modes.size()), as_real(rows.size()));
-    fit.misfit = centres < rows.size() ? 0 : unit * process->misfit;
-    fit.worst = unit * process->worst;
-    fit.error = unit * process->error;
+    fit.misfit = centres < rows.size() ? 0 : unit * posterior->errors.misfit;
+    fit.worst = unit * posterior->errors.worst;
+    fit.error = unit * posterior->errors.left_out;
     // Beyond the points the posterior falls back to the mean, which f need not do.
     fit.excess = extrapolated_power(fit.modes, context_.unseen);
     return fit;

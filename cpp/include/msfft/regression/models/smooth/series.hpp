@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "msfft/regression/basis/columns.hpp"
-#include "msfft/regression/models/smooth/process.hpp"
+#include "msfft/regression/models/smooth/posterior.hpp"
 
 namespace msfft::detail {
 
@@ -55,21 +55,22 @@ inline std::vector<LikelyTerm> likeliest_terms(std::vector<LikelyFactor> factors
   return terms;
 }
 
-class ProcessSeries {
+class PosteriorSeries {
  public:
   /// The functions of an axis had their means subtracted, which gives each centre a constant part.
   /// That moves from the loadings into the weights, so that a term needs its own factors only.
-  ProcessSeries(const Process& process, const SmoothPrior& prior, const FitContext& context)
-      : process_(process),
+  PosteriorSeries(const SmoothPosterior& posterior, const SmoothPrior& prior,
+                  const FitContext& context)
+      : posterior_(posterior),
         context_(context),
         basis_(context.basis),
-        loadings_(process.kernel.loadings()),
-        weights_(process.weights),
+        loadings_(posterior.kernel.loadings()),
+        weights_(posterior.weights),
         firsts_(basis_.dim()),
-        variance_(process.scale) {
+        variance_(posterior.scale) {
     for (size_t a = 0; a < prior.axes().size(); ++a) {
       const AxisWaves& axis = prior.axes()[a];
-      const Matrix& covariance = process.kernel.covariances()[a];
+      const Matrix& covariance = posterior.kernel.covariances()[a];
       std::vector<double> constants(static_cast<size_t>(loadings_.rows()), 1);
       double own = 1;
       for (Index k = 0; k < axis.count(); ++k) {
@@ -95,7 +96,7 @@ class ProcessSeries {
   [[nodiscard]] std::vector<FittedMode> modes(double points, size_t limit) const {
     const Units& units = context_.units;
     const double outputs = as_real(units.outputs);
-    const double resolution = process_.error / outputs / points;  // of a coefficient
+    const double resolution = posterior_.errors.left_out / outputs / points;  // of a coefficient
     const std::vector<LikelyTerm> terms =
         likeliest_terms(factors_, basis_, tuning::smooth_candidates(points, limit),
                         tuning::faintest_term * resolution / variance_);
@@ -117,7 +118,7 @@ class ProcessSeries {
     size_t dropped = 0;
     for (double sum = 0; dropped < ranked.size(); ++dropped) {
       sum += ranked[dropped].first;
-      if (sum > tuning::dropped_share * process_.error) break;
+      if (sum > tuning::dropped_share * posterior_.errors.left_out) break;
     }
     append(0);
     for (size_t k = ranked.size(); k-- > dropped && modes.size() + 2 <= limit;)
@@ -171,7 +172,7 @@ class ProcessSeries {
     }
   }
 
-  const Process& process_;
+  const SmoothPosterior& posterior_;
   const FitContext& context_;
   const Basis& basis_;
   Matrix loadings_;

@@ -37,6 +37,8 @@ inline size_t smooth_centres(size_t points, const Effort& effort) {
   const auto most = static_cast<size_t>(std::min(0.8 * effort.soft_columns, 0.3 * effort.columns));
   return 2 * points <= 3 * most ? points : most;
 }
+/// Their kernel then gets the noise over this on its diagonal, to keep it definite.
+inline constexpr double noise_over_jitter = 100;
 /// The most modes of its series, and the terms that they are chosen from.
 inline size_t smooth_modes(const Effort& effort) {
   return static_cast<size_t>(3 * effort.soft_columns);

@@ -1,5 +1,5 @@
-// A Gaussian process under a Metric, given some points. Its variance is not a parameter: it takes
-// the value that makes the points likeliest.
+// A Gaussian process under a Metric: its posterior at some points, and the chain rule from the
+// kernel matrix to the metric's parameters.
 #pragma once
 
 #include <cmath>
@@ -9,6 +9,7 @@
 
 #include "msfft/regression/models/directions/link.hpp"
 #include "msfft/regression/models/directions/metric.hpp"
+#include "msfft/regression/models/gaussian_process.hpp"
 
 namespace msfft::detail {
 
@@ -22,21 +23,20 @@ struct Observations {
   [[nodiscard]] Index size() const { return values.rows(); }
 };
 
-class MetricProcess {
+class MetricPosterior {
  public:
-  /// `tunes`: keep the kernel's derivatives.
-  MetricProcess(const Observations& seen, Metric metric, bool tunes, ThreadPool& pool)
+  /// `tunes`: keep the kernel's derivatives, for gradients() and differentiate().
+  MetricPosterior(const Observations& seen, Metric metric, bool tunes, ThreadPool& pool)
       : seen_(&seen),
         pool_(&pool),
         metric_(std::move(metric)),
-        centres_(metric_.embed(seen.coordinates)),
-        weights_(seen.values),
-        noise_(seen.size()) {
+        centres_(metric_.embed(seen.coordinates)) {
     constexpr double least_noise = 2e-11;  // keeps the covariance definite
     const Index count = seen.size();
     const Index height = centres_.rows();
     const double share = Covariance::rough_share(metric_);
     Matrix covariance(height, count);
+    Vector noise(count);
     if (tunes) slopes_ = roughening_ = Matrix::Zero(height, count);
     pool.for_each(seen.copies.size(), 3 * as_real(count), [&](size_t begin, size_t end) {
       for (size_t column = begin; column < end; ++column) {
@@ -49,22 +49,18 @@ class MetricProcess {
           own.slope.store_unaligned(&slopes_(i, c));
           own.roughening.store_unaligned(&roughening_(i, c));
         }
-        noise_[c] = std::exp(metric_[Metric::noise]) / seen.copies[column] + least_noise;
+        noise[c] = noise_at(c) + least_noise;
       }
     });
-    if (!cholesky_.factorise(covariance, noise_, pool)) return;
-    cholesky_.solve(weights_);
-    variance_ = inner_product(weights_.data(), seen.values.data(), count) / as_real(count);
+    valid_ =
+        process_.factorise(covariance, std::move(noise), pool) && process_.condition(seen.values);
   }
 
   /// False if the covariance has overflowed.
-  [[nodiscard]] bool is_valid() const { return std::isnormal(variance_) && variance_ > 0; }
+  [[nodiscard]] bool is_valid() const { return valid_; }
   [[nodiscard]] const Metric& metric() const { return metric_; }
   /// Minus the logarithm of the points' likelihood, but for a constant.
-  [[nodiscard]] double loss() const {
-    if (!is_valid()) return infinity;
-    return (as_real(seen_->size()) * std::log(variance_) + cholesky_.log_determinant()) / 2;
-  }
+  [[nodiscard]] double loss() const { return valid_ ? process_.loss() : infinity; }
 
   /// The posterior mean, taken back through the link.
   [[nodiscard]] Vector predict(const Matrix& coordinates) const {
@@ -76,7 +72,7 @@ class MetricProcess {
       for (Index i = as_index(begin * lanes); i < as_index(end * lanes); i += as_index(lanes)) {
         Lanes sum(0);
         for (Index c = 0; c < seen_->size(); ++c)
-          sum += weights_(c, 0) * Covariance(points, i, centres_, c, share).value;
+          sum += weight(c) * Covariance(points, i, centres_, c, share).value;
         sum.store_unaligned(&values[i]);
       }
     });
@@ -85,28 +81,13 @@ class MetricProcess {
     return values;
   }
 
-  struct Errors {
-    double misfit = 0;    ///< The mean squared error at the points.
-    double left_out = 0;  ///< The same when each is left out in turn.
-    double worst = 0;     ///< The largest of those, times the point's share.
-  };
-
-  [[nodiscard]] Errors errors() const {
-    const Vector inverse = cholesky_.inverse_diagonal(*pool_);
-    const double shares = std::accumulate(seen_->shares.begin(), seen_->shares.end(), 0.0);
-    Errors errors;
-    for (Index i = 0; i < seen_->size(); ++i) {
-      const auto power = [&](double residual) {
-        const double value = seen_->values(i, 0);
-        return seen_->shares[static_cast<size_t>(i)] *
-               square(seen_->link.back(value) - seen_->link.back(value - residual));
-      };
-      const double left_out = power(weights_(i, 0) / inverse[i]);
-      errors.misfit += power(weights_(i, 0) * noise_[i]) / shares;
-      errors.left_out += left_out / shares;
-      errors.worst = std::max(errors.worst, left_out);
-    }
-    return errors;
+  /// Taken back through the link.
+  [[nodiscard]] PointErrors errors() const {
+    return process_.errors(process_.precisions(*pool_), seen_->shares,
+                           [&](Index i, double residual) {
+                             const double value = seen_->values(i, 0);
+                             return seen_->link.back(value) - seen_->link.back(value - residual);
+                           });
   }
 
   /// The gradient of the posterior mean with respect to the warped coordinates, at each point.
@@ -118,7 +99,7 @@ class MetricProcess {
       for (Index k = 0; k < centres_.cols(); ++k) {
         double sum = 0;
         for (Index c = 0; c < count; ++c)
-          sum += symmetric(slopes_, i, c) * weights_(c, 0) * (centres_(c, k) - centres_(i, k));
+          sum += symmetric(slopes_, i, c) * weight(c) * (centres_(c, k) - centres_(i, k));
         if (k < dim) gradients(i, k) = sum * std::exp(metric_[Metric::scale(k)]);
         for (Index j = 0; k >= dim && j < dim; ++j)
           gradients(i, j) += sum * metric_[metric_.direction(k - dim, j)];
@@ -127,45 +108,60 @@ class MetricProcess {
     return gradients;
   }
 
-  /// The gradient of the loss, and its curvature as the average information estimates it: the mean
-  /// of the observed and the expected one, which needs no product of two covariances.
+  /// The gradient of the loss, and an estimate of its curvature.
   void differentiate(Matrix& gradient, Matrix& curvature) const {
     const Index count = seen_->size();
-    const Index size = metric_.size();
+    gradient = Matrix::Zero(metric_.size(), 1);
+    // Each derivative of the covariance, times the weights.
+    Matrix moves = Matrix::Zero(metric_.size(), count);
+    Matrix sensitivity = process_.derivative(*pool_).sensitivity;
+    for (Index c = 0; c < count; ++c) {
+      const double noise = noise_at(c);
+      gradient(Metric::noise, 0) += noise * sensitivity(c, c) / 2;
+      moves(Metric::noise, c) = noise * weight(c);
+      for (Index i = 0; i < count; ++i) {
+        const double roughening = symmetric(roughening_, i, c);
+        gradient(Metric::roughness, 0) += sensitivity(i, c) * roughening / 2;
+        moves(Metric::roughness, c) += roughening * weight(i);
+      }
+    }
+    differentiate_distance(std::move(sensitivity), gradient, moves);
+    curvature = process_.curvature(std::move(moves), *pool_);
+  }
+
+ private:
+  [[nodiscard]] double weight(Index i) const { return process_.weights()(i, 0); }
+  [[nodiscard]] double noise_at(Index i) const {
+    return std::exp(metric_[Metric::noise]) / seen_->copies[static_cast<size_t>(i)];
+  }
+
+  /// The rows of `gradient` and `moves` for the parameters of the distance. Each changes the kernel
+  /// by minus its slope times du dv, which expands into products of matrices.
+  void differentiate_distance(Matrix sensitivity, Matrix& gradient, Matrix& moves) const {
+    const Index count = seen_->size();
     Matrix u;
     Matrix v;
     std::tie(u, v) = factors();
     const Index pairs = u.cols();
-    gradient = Matrix::Zero(size, 1);
-    Matrix moves = Matrix::Zero(size, count);  // each derivative of the covariance, on the weights
-
-    // With respect to the covariance, the derivative is minus half of `pull`.
-    Matrix pull = cholesky_.inverse(*pool_);
+    Matrix pull = std::move(sensitivity);  // becomes minus that, times the slopes
     Matrix slopes(count, count);
     Vector pulls = Vector::Zero(count);
     Vector plain = Vector::Zero(count);
     for (Index c = 0; c < count; ++c) {
-      const double weight = weights_(c, 0);
-      const double noise = std::exp(metric_[Metric::noise]) / seen_->copies[static_cast<size_t>(c)];
-      moves(Metric::noise, c) = noise * weight;
-      gradient(Metric::noise, 0) -= noise * (square(weight) / variance_ - pull(c, c)) / 2;
       for (Index i = 0; i < count; ++i) {
-        const double own = weights_(i, 0) * weight / variance_ - pull(i, c);
-        const double roughening = symmetric(roughening_, i, c);
-        gradient(Metric::roughness, 0) -= own * roughening / 2;
-        moves(Metric::roughness, c) += roughening * weights_(i, 0);
         slopes(i, c) = symmetric(slopes_, i, c);
-        pulls[c] += pull(i, c) = own * slopes(i, c);
-        plain[c] += slopes(i, c) * weights_(i, 0);
+        pull(i, c) *= -slopes(i, c);
+        pulls[c] += pull(i, c);
+        plain[c] += slopes(i, c) * weight(i);
       }
     }
 
     Matrix weighted(count, 3 * pairs);
     for (Index k = 0; k < pairs; ++k) {
       for (Index i = 0; i < count; ++i) {
-        weighted(i, 3 * k) = weights_(i, 0) * u(i, k);
-        weighted(i, 3 * k + 1) = weights_(i, 0) * v(i, k);
-        weighted(i, 3 * k + 2) = weights_(i, 0) * u(i, k) * v(i, k);
+        weighted(i, 3 * k) = weight(i) * u(i, k);
+        weighted(i, 3 * k + 1) = weight(i) * v(i, k);
+        weighted(i, 3 * k + 2) = weight(i) * u(i, k) * v(i, k);
       }
     }
     Matrix sums = Matrix::Zero(count, 3 * pairs);
@@ -181,17 +177,8 @@ class MetricProcess {
                                      v(i, k) * sums(i, 3 * k) - sums(i, 3 * k + 2);
       }
     }
-
-    Matrix along = Matrix::Zero(size, 1);  // the part of each move that the variance takes up
-    for (Index i = 0; i < count; ++i)
-      subtract_multiple(along.data(), -weights_(i, 0), &moves(0, i), size);
-    cholesky_.whiten(moves, *pool_);
-    curvature = Matrix::Zero(size, size);
-    add_outer_products(curvature, moves, moves, 1 / (2 * variance_));
-    add_outer_products(curvature, along, along, -1 / (2 * as_real(count) * square(variance_)));
   }
 
- private:
   static double symmetric(const Matrix& lower, Index i, Index c) {
     return lower(std::max(i, c), std::min(i, c));
   }
@@ -222,12 +209,10 @@ class MetricProcess {
   ThreadPool* pool_;
   Metric metric_;
   Matrix centres_;  // the points, embedded
-  Matrix weights_;
-  Vector noise_;
-  Matrix slopes_;  // in their lower triangles: see Covariance
+  Matrix slopes_;   // in their lower triangles: see Covariance
   Matrix roughening_;
-  Cholesky cholesky_;
-  double variance_ = 0;
+  GaussianProcess process_;
+  bool valid_ = false;
 };
 
 }  // namespace msfft::detail
