@@ -54,6 +54,8 @@ inline double candidates_for_extremes(double batch) { return 16 * std::max(batch
 inline constexpr double spare_tests = 1.1;
 inline constexpr double most_tested = 0.7;
 inline constexpr double most_tested_on_trial = 0.4;
+/// The same limit for the distinct points that have a value.
+inline size_t most_tests(size_t points) { return points * 7 / 10; }
 
 /// The families of polynomials are chosen by quick fits to so many points at most, and axis by axis
 /// for so many axes. A later family must leave at most this share of the error.
@@ -64,6 +66,11 @@ inline constexpr size_t axes_for_a_choice = 8;
 inline constexpr double clear_gain = 0.8;
 /// Where the evidence chooses, a later family must raise its logarithm by this much.
 inline constexpr double clear_evidence = 4;
+/// It spares at most one point in so many to test the tails, and so many for each axis.
+inline constexpr size_t points_for_an_outer_one = 10;
+inline constexpr size_t outer_points_for_an_axis = 4;
+/// An axis gets a choice of its own if its terms hold over this share of the error.
+inline constexpr double share_for_a_choice = 0.25;
 /// Such a fit is poor if it leaves over this share of the variance.
 inline constexpr double poor_fit = 0.02;
 

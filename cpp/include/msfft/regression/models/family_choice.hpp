@@ -53,7 +53,8 @@ class SparseChoice {
                      [&](size_t a, size_t b) { return powers_[a] > powers_[b]; });
     choosable.resize(std::min(choosable.size(), tuning::axes_for_a_choice));
     for (const size_t j : choosable) {
-      for (size_t pick = 0; pick < families_[j].size() && powers_[j] > error_ / 4; ++pick) {
+      for (size_t pick = 0;
+           pick < families_[j].size() && powers_[j] > tuning::share_for_a_choice * error_; ++pick) {
         Picks picks = best_;
         picks[j] = pick;
         attempt(picks);
@@ -68,8 +69,9 @@ class SparseChoice {
  private:
   /// The families differ most in how they go on beyond the points, which the outermost ones test.
   void spare_the_outermost(const std::vector<size_t>& axes) {
-    const size_t most = rows_.size() / 10;
-    for (size_t turn = 0; turn < 4 * axes.size() && outer_.size() < most; ++turn) {
+    const size_t most = rows_.size() / tuning::points_for_an_outer_one;
+    for (size_t turn = 0;
+         turn < tuning::outer_points_for_an_axis * axes.size() && outer_.size() < most; ++turn) {
       const size_t j = axes[turn / 2 % axes.size()];
       if (families_[j].front().unseen.empty()) continue;
       const auto x = [&](size_t i) {

@@ -48,41 +48,66 @@ class Groups {
   std::vector<size_t> parents_;
 };
 
+/// How near two rows must lie, on every axis, to be near copies.
+class Nearness {
+ public:
+  Nearness(const Dataset& data, const Domain& domain, ThreadPool& pool)
+      : data_(data), domain_(domain), radii_(data.dim), order_(data.size()) {
+    constexpr double low = 0.1;  // the quantiles between which a column's width is measured
+    constexpr double high = 0.9;
+    const double spacing = std::pow(as_real(data.size()), -1 / as_real(data.dim));
+    Random random(0);
+    for (size_t j = 0; j < data.dim; ++j) {
+      pool.poll();
+      if (!domain.is_ordered(j) && !domain.marginals[j]) continue;
+      std::vector<double> column(data.size());
+      for (size_t i = 0; i < data.size(); ++i) column[i] = x(i, j);
+      const double width = quantile(column, high) - quantile(column, low);
+      radii_[j] = domain.is_ordered(j) ? standard::near_copy * spacing * width : 0;
+      const double slope = radii_[j] > 0 ? (to_unit(random.turn()) - 0.5) / radii_[j] : 0;
+      for (size_t i = 0; i < data.size(); ++i) order_[i] = {order_[i].first + slope * x(i, j), i};
+      reach_ += std::abs(slope) * radii_[j];
+    }
+    if (reach_ > 0) std::sort(order_.begin(), order_.end());
+  }
+
+  /// Each row after its place along a random direction, in order of those.
+  [[nodiscard]] const std::vector<std::pair<double, size_t>>& order() const { return order_; }
+  /// How far apart those places can be for near copies. Zero if no axis has a width.
+  [[nodiscard]] double reach() const { return reach_; }
+
+  [[nodiscard]] bool are_near(size_t a, size_t b) const {
+    bool near = true;
+    for (size_t j = 0; near && j < data_.dim; ++j) near = std::abs(x(a, j) - x(b, j)) <= radii_[j];
+    return near;
+  }
+
+ private:
+  [[nodiscard]] double x(size_t i, size_t j) const {
+    const Turn coordinate = data_.points[i * data_.dim + j];
+    return domain_.marginals[j] ? value_of(coordinate) : to_unit(coordinate);
+  }
+
+  const Dataset& data_;
+  const Domain& domain_;
+  std::vector<double> radii_;
+  std::vector<std::pair<double, size_t>> order_;
+  double reach_ = 0;
+};
+
 /// Joins rows that lie far closer together, on every axis, than evenly spread ones would.
 MSFFT_COLD inline void join_near_copies(const Dataset& data, const Domain& domain, Groups& groups,
                                         ThreadPool& pool) {
   constexpr size_t most_compared = 64;
-  const auto x = [&](size_t i, size_t j) {
-    const Turn coordinate = data.points[i * data.dim + j];
-    return domain.marginals[j] ? value_of(coordinate) : to_unit(coordinate);
-  };
-  const double spacing = std::pow(as_real(data.size()), -1 / as_real(data.dim));
-  std::vector<double> radii(data.dim);
-  std::vector<std::pair<double, size_t>> order(data.size());  // along a random direction
-  Random random(0);
-  double reach = 0;
-  for (size_t j = 0; j < data.dim; ++j) {
-    pool.poll();
-    if (!domain.is_ordered(j) && !domain.marginals[j]) continue;
-    std::vector<double> column(data.size());
-    for (size_t i = 0; i < data.size(); ++i) column[i] = x(i, j);
-    const double width = quantile(column, 0.9) - quantile(column, 0.1);
-    radii[j] = domain.is_ordered(j) ? standard::near_copy * spacing * width : 0;
-    const double slope = radii[j] > 0 ? (to_unit(random.turn()) - 0.5) / radii[j] : 0;
-    for (size_t i = 0; i < data.size(); ++i) order[i] = {order[i].first + slope * x(i, j), i};
-    reach += std::abs(slope) * radii[j];
-  }
-  if (reach == 0) return;
-  std::sort(order.begin(), order.end());
+  const Nearness nearness(data, domain, pool);
+  if (nearness.reach() == 0) return;
   std::vector<std::pair<double, size_t>> leaders;  // only these are compared, so no chains form
-  for (const auto& [place, i] : order) {
+  for (const auto& [place, i] : nearness.order()) {
     bool near = false;
     for (size_t back = 1; !near && back <= std::min(leaders.size(), most_compared); ++back) {
       const auto [other_place, other] = leaders[leaders.size() - back];
-      if (place - other_place > reach) break;
-      near = true;
-      for (size_t j = 0; near && j < data.dim; ++j)
-        near = std::abs(x(i, j) - x(other, j)) <= radii[j];
+      if (place - other_place > nearness.reach()) break;
+      near = nearness.are_near(i, other);
       if (near) groups.join(i, other);
     }
     if (!near) leaders.emplace_back(place, i);
@@ -176,7 +201,8 @@ MSFFT_COLD inline Folds folds_of(const Column& column, Groups& groups, const Pro
   const std::vector<size_t>& scattered = column.scattered;
   if (groups.representatives().size() < 2 || scattered.empty()) return {{}};
   if (problem.tests) {
-    const size_t tests = std::min({*problem.tests, scattered.size(), data.size() * 7 / 10});
+    const size_t tests =
+        std::min({*problem.tests, scattered.size(), tuning::most_tests(data.size())});
     return {{scattered.end() - static_cast<std::ptrdiff_t>(tests), scattered.end()}};
   }
   std::vector<std::pair<Turn, size_t>> order;

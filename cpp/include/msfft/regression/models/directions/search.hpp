@@ -105,15 +105,16 @@ class MetricSearch {
   /// Takes one step, with more damping until it gains something. Returns the gain.
   double descend(MetricPosterior& posterior, const Matrix& gradient, const Matrix& curvature,
                  double& damping) const {
-    constexpr int most_tries = 6;
-    constexpr double longest_step = 2;  // in a logarithm
+    namespace steps = tuning::directions::steps;
     const Index size = gradient.rows();
     const Index logarithms = posterior.metric().warp(0);
-    for (int tries = 0; tries < most_tries; ++tries, damping = std::max(5 * damping, 1.0)) {
+    for (int tries = 0; tries < steps::most_tries;
+         ++tries, damping = std::max(steps::after_a_failure * damping, 1.0)) {
       Vector diagonal(size);
       for (Index k = 0; k < size; ++k) {
-        const double least = k < logarithms ? 1 : 10;
-        diagonal[k] = damping * ((k < Metric::scale(0) ? 0.1 : least) + curvature(k, k) / 20);
+        const double own = k < logarithms ? steps::damping_of_scales : steps::damping_of_shapes;
+        const double least = k < Metric::scale(0) ? steps::damping_of_noise : own;
+        diagonal[k] = damping * (least + curvature(k, k) / steps::curvature_over_damping);
       }
       Cholesky cholesky;
       if (!cholesky.factorise(curvature, diagonal, pool_)) continue;
@@ -121,7 +122,7 @@ class MetricSearch {
       cholesky.solve(back);
       Metric next = posterior.metric();
       for (Index k = 0; k < size; ++k) {
-        if (k < logarithms) back(k, 0) = std::clamp(back(k, 0), -longest_step, longest_step);
+        if (k < logarithms) back(k, 0) = std::clamp(back(k, 0), -steps::longest, steps::longest);
         next[k] -= back(k, 0);
       }
       MetricPosterior trial(seen_, std::move(next), true, pool_);
@@ -132,8 +133,8 @@ class MetricSearch {
         expected +=
             back(k, 0) * (gradient(k, 0) - inner_product(&curvature(0, k), back.data(), size) / 2);
       }
-      if (gain > 0.6 * expected) damping *= 0.3;
-      if (gain < 0.25 * expected) damping *= 2;
+      if (gain > steps::good_gain * expected) damping *= steps::after_a_good_gain;
+      if (gain < steps::poor_gain * expected) damping *= steps::after_a_poor_gain;
       posterior = std::move(trial);
       return gain;
     }
@@ -153,7 +154,7 @@ class MetricSearch {
     Vector along(dim);
     for (Index j = 0; j < dim; ++j) {
       length += std::min(1.0, std::exp(2 * metric[Metric::scale(j)])) / 2;
-      metric[Metric::scale(j)] -= metric.rank() == 0 ? 0.5 : 0.25;
+      metric[Metric::scale(j)] -= tuning::directions::shrinkage(metric.rank() == 0);
       along[j] = to_unit(scramble(static_cast<Turn>(j) + 1)) - 0.5;
     }
     for (int pass = 0; pass < power_iterations; ++pass) {

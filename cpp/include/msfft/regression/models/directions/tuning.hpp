@@ -36,6 +36,28 @@ inline double least_gain(size_t points) { return 0.2 + as_real(points) / 300; }
 /// A second direction is tried unless the first has lost this much log evidence.
 inline constexpr double tolerated_loss = 3;
 
+/// What the logarithms of the axes' scales give up to a new direction.
+inline double shrinkage(bool first) { return first ? 0.5 : 0.25; }
+
+/// The steps of Levenberg and Marquardt's method.
+namespace steps {
+inline constexpr int most_tries = 6;
+inline constexpr double longest = 2;  ///< In a logarithm.
+/// A parameter's damping is a part of its curvature, plus a least one for its kind: the noise and
+/// the roughness, the scales, and the warps and directions.
+inline constexpr double curvature_over_damping = 20;
+inline constexpr double damping_of_noise = 0.1;
+inline constexpr double damping_of_scales = 1;
+inline constexpr double damping_of_shapes = 10;
+/// A gain is good or poor by these shares of what was expected. Then, and after a step that gains
+/// nothing, the damping changes by these factors.
+inline constexpr double good_gain = 0.6;
+inline constexpr double poor_gain = 0.25;
+inline constexpr double after_a_good_gain = 0.3;
+inline constexpr double after_a_poor_gain = 2;
+inline constexpr double after_a_failure = 5;
+}  // namespace steps
+
 /// Tuning flatters the leave-one-out error by about this factor.
 inline double optimism(double parameters, double points) {
   return std::exp(3 * parameters / points);
