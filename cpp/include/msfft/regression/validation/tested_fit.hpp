@@ -149,7 +149,8 @@ class TestedFit {
   /// less a fit explains. The variance of all points serves as a control variate for that.
   void correct_for_outlying_tests() {
     const HeldOutError& of_mean = tests_.of_mean;
-    if (!(of_mean.count() > 0 && of_mean.power() > 0)) return;
+    const bool varies = of_mean.count() > 0 && of_mean.power() > 0;
+    if (!varies) return;
     const double expected =
         summary_.variance_at_points * square(summary_.points / (summary_.points - 1));
     const double unexplained = std::min(1.0, summary_.held_out.power() / of_mean.power());
