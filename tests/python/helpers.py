@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import textwrap
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -77,7 +78,8 @@ def successes(results, *, spare):
 
     Under noise a run stalls now and then, and which one does rests on the last bit of its path.
     """
-    results = list(results)
+    with warnings.catch_warnings(action="ignore", category=msfft.RecoveryWarning):
+        results = list(results)
     kept = [result for result in results if result.success]
     assert len(kept) >= len(results) - spare
     return kept

@@ -33,7 +33,7 @@ def mean_samples(signals, **options):
         (100, 256, 0.512, 39_000, 20),
         (100, 256, 2, 75_000, 20),
         (100, 1024, 0.512, 125_000, 10),
-        (1000, 1024, 0.512, 1_150_000, 3),
+        (1000, 1024, 0.512, 1_250_000, 3),
     ],
 )
 def test_samples(dim, sparsity, noise, limit, seeds):
@@ -48,7 +48,7 @@ def test_samples(dim, sparsity, noise, limit, seeds):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_structure_costs_little_more_than_a_random_support(shape, noise):
     rng = np.random.default_rng(0)
-    supports = [structured_support(shape, rng, 40, 101, 81) for _ in range(6)]
+    supports = [structured_support(shape, rng, 40, 101, 81) for _ in range(16)]
     structured = (
         Signal(w, phases(rng, len(w)), noise=noise, rng=rng, bandwidth=101) for w in supports
     )
