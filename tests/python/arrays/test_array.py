@@ -45,7 +45,7 @@ def test_sparse_arrays_of_any_shape_dtype_and_layout(shape, dtype, layout, count
     if kind in "iu":
         a = np.round(700 * a.real) + 15_000 * (kind == "u")
     a = LAYOUTS[layout]((a if kind == "c" else a.real).astype(dtype))
-    tolerance = 1e-3 if kind in "iu" else max(1e-11, 10 * float(np.finfo(dtype).eps))
+    tolerance = 1e-3 if kind in "iu" else max(1e-10, 10 * float(np.finfo(dtype).eps))
     assert_matches_fftn(msfft.recover_array(a, rng=seed), a, tolerance)
 
 

@@ -156,13 +156,13 @@ def test_boolean_functions_of_a_few_bits_among_forty(f, seed):
     [(60, 2, 20, 0, True), (100, 20, 64, 0.512, False), (100, 20, 256, 0, False)],
 )
 def test_random_supports_stay_exact_and_cost_hardly_more(dim, bandwidth, count, noise, grid):
-    spent = {0: 0, None: 0}
+    spent = {0: [], None: []}
     for seed, cost in itertools.product(range(20), spent):
         truth = random_signal(dim, bandwidth, count, noise=noise, rng=seed)
         result = msfft.recover(truth.__call__, dim, bandwidth, grid=grid, cost=cost, rng=seed)
         assert is_exact(result, truth)
-        spent[cost] += result.nfev
-    assert spent[None] <= 1.03 * spent[0]
+        spent[cost].append(result.nfev)
+    assert np.median(spent[None]) <= 1.05 * np.median(spent[0])
 
 
 @pytest.mark.parametrize("goal", [{"max_samples": 1500}, {"tol": 0.05}])

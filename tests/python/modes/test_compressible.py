@@ -53,7 +53,12 @@ def test_tol_is_met(family, tol):
 def test_a_larger_budget_buys_more(family):
     f = family()
     small, large = (
-        true_error(f, fail(f, f.dim, f.bandwidth, max_samples=cap, cost=0, rng=0))
+        np.median(
+            [
+                true_error(f, fail(f, f.dim, f.bandwidth, max_samples=cap, cost=0, rng=seed))
+                for seed in range(3)
+            ]
+        )
         for cap in (4000, 20_000)
     )
     assert large < min(0.75 * small, 0.05)

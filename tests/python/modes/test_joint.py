@@ -143,9 +143,12 @@ def test_a_line_is_finished_even_if_samples_have_become_free(tmp_path):
 
 def test_outputs_share_a_line():
     signals = [random_signal(40, 20, count, noise=0.4, rng=count) for count in (150, 100, 2)]
-    results = msfft.recover(lambda x: tuple(f(x) for f in signals), 40, 20, outputs=3, rng=0)
-    assert all(map(is_exact, results, signals))
-    assert results[0].nfev < 1.2 * solve(signals[0]).nfev
+    ratios = []
+    for seed in range(5):
+        results = msfft.recover(lambda x: tuple(f(x) for f in signals), 40, 20, outputs=3, rng=seed)
+        assert all(map(is_exact, results, signals))
+        ratios.append(results[0].nfev / solve(signals[0], seed).nfev)
+    assert np.median(ratios) < 1.2
 
 
 @pytest.mark.parametrize("cost", [0, 1])

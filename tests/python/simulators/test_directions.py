@@ -78,7 +78,7 @@ def test_fit_learns_them_from_noisy_rows_beside_levels():
 def test_the_claimed_error_and_the_indices_hold_on_an_ode_model():
     simulator = standard("Reactor")
     first, total = simulator.indices(14)
-    results = [run(simulator, 100, seed) for seed in range(5)]
+    results = [run(simulator, 100, seed) for seed in range(9)]
     ratios = np.array([np.sqrt(1 - r.r2) / simulator.error(r, 5000) for r in results])
     assert 1 / 1.5 < np.median(ratios) < 1.5
     covered = [
