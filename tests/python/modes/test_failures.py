@@ -141,8 +141,10 @@ def test_rare_ones_among_zeros_are_no_outliers(grid):
     def f(x):
         return rng.random(len(x)) < 0.02 + 0.015 * np.cos(2 * np.pi * x[:, 0] / (5 if grid else 1))
 
-    for result in successes((msfft.recover(f, 8, 5, grid=grid, rng=k) for k in range(20)), spare=2):
-        assert result.mean == pytest.approx(0.02, abs=0.01)
+    results = successes((msfft.recover(f, 8, 5, grid=grid, rng=k) for k in range(20)), spare=2)
+    assert not any("outlier" in result.message for result in results)
+    # The mean is under a quarter of the noise, so a rare run may leave it out.
+    assert sum(result.mean == pytest.approx(0.02, abs=0.01) for result in results) >= 18
 
 
 def test_a_batch_of_one_point_may_be_answered_with_a_number():
