@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any, Unpack, overload
@@ -13,13 +14,25 @@ from . import _keywords
 from ._base import arguments
 from ._base.arguments import Bandwidth, NanPolicy, Period, Seed
 from ._base.native import core
-from ._data.tables import Column, as_numbers, as_rows, by_name, column_names, columns_of
+from ._data.cells import OMIT, Cells, read_cells
+from ._data.containers import evaluated
+from ._data.tables import by_name, column_names, misaligned
 from ._evaluation.progress import Reporter
-from ._inputs.columns import encoded, group_numbers, read_columns
+from ._inputs.columns import (
+    check_shape,
+    group_numbers,
+    misread_labels,
+    misread_numbers,
+    read_columns,
+    read_points,
+    table_columns,
+)
 from ._inputs.inputs import Input, Inputs, bandwidths, check_count, labels_of, read_inputs
 from ._inputs.settings import checked_goal, checked_settings
 from ._series.result import Result
 from ._series.results import Results, results_of, warn_unless_successful
+
+_MOST_NOTES = 5
 
 
 @overload
@@ -98,7 +111,7 @@ def fit(
         Use no mode with more nonzero entries.
     nan_policy : {"raise", "omit"}
         With "omit", a NaN, an infinity or a masked value in `y` marks a failed run, which is left
-        out. So is a row with a missing value in `x`.
+        out. So is a row with a missing value in `x` or `groups`.
     rng : int or numpy.random.Generator, optional
         Picks the points to hold out. The same seed gives the same result at any number of threads.
     threads : int, optional
@@ -133,6 +146,8 @@ def fit(
     -----
     RecoveryWarning
         If the result is not a success.
+    UserWarning
+        If a column of text looks like numbers.
 
     Examples
     --------
@@ -145,35 +160,28 @@ def fit(
     omit = arguments.omits(nan_policy)
     entries: Sequence[Input | None]
     entries, names = read_inputs(inputs, None)
-    if isinstance(x, list | tuple) or getattr(x, "ndim", 1) > 1:  # a Series alone is one variable
-        x = by_name(x)
-    names = names or column_names(x)
+    table = evaluated(x)
+    if isinstance(x, list | tuple) or getattr(table, "ndim", 1) > 1:  # a Series is one variable
+        table = by_name(table, names)
+    names = names or column_names(table)
+    columns = []
     if bandwidth is None and inputs is None and not _is_periodic(period, grid):
-        points, entries = read_columns(_table(x), names, omit=omit)
+        columns = table_columns(table, names)
+        points, entries = read_columns(columns, omit=omit)
     else:
-        points = as_numbers("x", encoded(x, names, labels_of(entries)), "biuf")
-        _check_shape(points.shape)
-        dim = arguments.dimension(points.size // len(points))
-        check_count(inputs, len(entries) or dim, dim)
-    values = as_numbers("y", y)
-    if values.shape[:1] != (len(points),) or values.ndim > 2 or not values.size:
-        turned = "; transpose x" if points.shape[1:] == values.shape[:1] else ""
-        raise ValueError(
-            f"y must have shape {(len(points),)} or ({len(points)}, outputs), one row for each "
-            f"of x of shape {points.shape}, got shape {values.shape}{turned}"
-        )
-    values = values.reshape(len(points), -1)
-    columns = values.shape[1]
-    if outputs is not None and arguments.count("outputs", outputs) != columns:
-        raise ValueError(f"outputs must be {columns}, the number of columns of y, got {outputs}")
-    dim = points.size // len(points)
+        points = read_points(table, names, labels_of(entries), remedy=None if omit else OMIT)
+        check_shape(points.shape)
+    dim = arguments.dimension(points.size // len(points))
+    check_count(inputs, len(entries) or dim, dim)
+    values, outputs = _values(y, points.shape, outputs, omit=omit)
+    labels = None if groups is None else read_cells("groups", groups)
     settings = checked_settings(
         bandwidths(bandwidth, entries, dim),
         checked_goal(sparsity=sparsity, noise=noise, tol=tol, r2=r2, max_order=max_order),
         inputs=entries,
         names=names,
-        groups=group_numbers(groups, len(points)),
-        outputs=columns if columns > 1 else outputs,
+        groups=() if labels is None else group_numbers(labels, len(points)),
+        outputs=outputs,
         period=period,
         grid=grid,
         nan_policy=nan_policy,
@@ -183,12 +191,17 @@ def fit(
     core.validate_given(len(points), settings)  # before the copies below
     with ExitStack() as stack:
         reporter = Reporter(progress, None, settings, stack)
-        points = np.ascontiguousarray(points, np.float64)
+        points = np.ascontiguousarray(points, np.float64).reshape(len(points), dim)
         values = np.ascontiguousarray(values, np.complex128)
         if omit:
-            points, values = _without_gaps(points.reshape(len(points), dim), values)
+            points, values = _without_gaps(points, values, labels)
+        elif labels:
+            labels.refuse_gaps(f"give that row a label of its own, or {OMIT}")
+        notes = _notes_on_reading(columns, x, y, groups)
         found = core.fit(points, values, settings, reporter or None)
         reporter.finish(found)
+    for fields in found:
+        fields["message"] = " ".join([fields["message"], *notes])
     warn_unless_successful(results := results_of(found, settings))
     return results
 
@@ -198,25 +211,42 @@ def _is_periodic(period: Any, grid: Any) -> bool:
     return arguments.flag("grid", grid) or not (np.isscalar(period) and period == 1)
 
 
-def _check_shape(shape: tuple[int, ...]) -> None:
-    if len(shape) not in (1, 2) or 0 in shape:
-        raise ValueError(f"x must have shape (n, dim) and not be empty, got shape {shape}")
+def _values(
+    y: Any, shape: tuple[int, ...], outputs: Any, *, omit: bool
+) -> tuple[NDArray[Any], int | None]:
+    """Return a row of values for each point, and the number of outputs if the call has some."""
+    cells, rows = read_cells("y", y), shape[0]
+    values = cells.numbers()
+    if values.shape[:1] != (rows,) or values.ndim > 2 or not values.size:
+        turned = "; transpose x" if shape[1:] == values.shape[:1] else ""
+        raise ValueError(
+            f"y must have shape {(rows,)} or ({rows}, outputs), one row for each of x of shape "
+            f"{shape}, got shape {values.shape}{turned}"
+        )
+    if not omit:
+        cells.refuse_gaps(gaps=~np.isfinite(values))
+    columns = values.size // rows
+    if outputs is not None and arguments.count("outputs", outputs) != columns:
+        raise ValueError(f"outputs must be {columns}, the number of columns of y, got {outputs}")
+    return values.reshape(rows, columns), columns if columns > 1 else outputs
 
 
-def _table(x: Any) -> list[Column]:
-    if columns := columns_of(x):
-        _check_shape((*columns[0].values.shape, len(columns)) if columns[0].values.ndim else ())
-        return columns
-    rows = as_rows(x)
-    _check_shape(rows.shape)
-    if rows.ndim == 1:
-        return columns_of({"x": x}) or []
-    return [Column(column) for column in rows.T]
+def _notes_on_reading(columns: Sequence[Cells], x: Any, y: Any, groups: Any) -> list[str]:
+    """Return what may have been read otherwise than it was meant, and warn of the worst."""
+    numbers = list(filter(None, map(misread_numbers, columns)))
+    if numbers:
+        warnings.warn(" ".join(numbers[:_MOST_NOTES]), stacklevel=3)
+    others = [*map(misread_labels, columns), misaligned(x, "y", y), misaligned(x, "groups", groups)]
+    return [*numbers, *filter(None, others)][:_MOST_NOTES]
 
 
-def _without_gaps(points: NDArray[Any], values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Turn each row with a missing coordinate into a failed run, at the first whole point."""
+def _without_gaps(
+    points: NDArray[Any], values: NDArray[Any], labels: Cells | None
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Turn each row that lacks a coordinate or its label into a failed run, at a whole point."""
     gaps = ~np.isfinite(points).all(axis=1, keepdims=True)
+    if labels:
+        gaps |= labels.gaps()[:, None]
     if gaps.all():
         raise ValueError("x must have a row without a missing value, got none; drop some columns")
     if not gaps.any():

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from ._base import arguments
 from ._base.arguments import Seed
 from ._base.native import core
-from ._series.result import as_points
+from ._inputs.columns import read_points
+from ._series.result import check_points
 
 __all__ = ["Signal", "random_signal"]
 
@@ -62,7 +63,8 @@ class Signal:
 
     def __call__(self, x: ArrayLike) -> Any:
         """Return the values at points of shape ``(n, dim)`` or ``(dim,)``."""
-        points = as_points(x, self.dim)
+        points = read_points(x, (), (), remedy="drop those points")
+        check_points(points, self.dim)
         period = np.ones(self.dim) if points.dtype.kind == "f" else self.bandwidth.astype(float)
         values = core.evaluate(self.frequencies, self.coefficients, points, period, None, False, 1)
         return self._add_noise(values).reshape(points.shape[:-1])[()]

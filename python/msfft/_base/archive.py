@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import math
 import os
+import struct
 import tokenize
 import uuid
 import zipfile
@@ -20,6 +21,9 @@ from .arguments import PathLike, file_path, wrong_type
 from .native import core
 
 File: TypeAlias = PathLike | IO[bytes]
+
+# The last bytes of a zip file without a comment. Of these, the signature and the count of members.
+_END_RECORD = struct.Struct("<4s6xH10x")
 
 
 class Unusable(Exception):
@@ -51,6 +55,18 @@ def write(members: dict[str, Any], path: Any) -> None:
         scratch.unlink(missing_ok=True)
 
 
+def _check_directory(archive: zipfile.ZipFile, file: IO[bytes]) -> None:
+    """No checksum covers the directory, and damage there could hide an optional member."""
+    for info in archive.infolist():
+        archive.open(info).close()  # compares its name with that beside its data
+    file.seek(-_END_RECORD.size, os.SEEK_END)
+    signature, count = _END_RECORD.unpack(file.read(_END_RECORD.size))
+    if signature == b"PK\5\6" and count not in (len(archive.infolist()), 0xFFFF):
+        raise zipfile.BadZipFile(
+            f"its directory lists {len(archive.infolist())} of {count} members"
+        )
+
+
 @contextmanager
 def opened(path: Any) -> Iterator[zipfile.ZipFile]:
     """Open an archive, and turn whatever is wrong with it into a ValueError."""
@@ -67,6 +83,7 @@ def opened(path: Any) -> Iterator[zipfile.ZipFile]:
                     raise Unusable(
                         f"it is oversized: it unpacks to {size / 1e9:.3g} GB, over half the memory"
                     )
+                _check_directory(archive, file)
                 yield archive
         except Unusable as reason:
             raise ValueError(f"cannot load path={str(path)!r}: {reason}") from None

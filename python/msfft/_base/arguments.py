@@ -26,8 +26,15 @@ def wrong_type(name: str, value: object, wanted: str) -> TypeError:
     return TypeError(f"{name} must be {wanted}, got {reprlib.repr(value)} ({type(value).__name__})")
 
 
+def _scalar(value: Any) -> Any:
+    """Return the number in an array without axes, as a file's attribute often is."""
+    is_array = getattr(value, "ndim", None) == 0 and not isinstance(value, np.generic)
+    return np.asarray(value)[()] if is_array and not np.ma.is_masked(value) else value
+
+
 def integer(name: str, value: Any) -> int:
     """Return a whole number, such as 20 or 1e6, as an int."""
+    value = _scalar(value)
     whole = isinstance(value, float | np.floating) and float(value).is_integer()
     if isinstance(value, bool) or not (whole or isinstance(value, int | np.integer)):
         raise wrong_type(name, value, "an integer")
@@ -38,13 +45,14 @@ def integer(name: str, value: Any) -> int:
 
 def count(name: str, value: Any, least: int = 1) -> int:
     """Return an integer that is at least `least`."""
-    if integer(name, value) < least:
+    if (value := integer(name, value)) < least:
         raise ValueError(f"{name} must be at least {least}, got {value}")
     return int(value)
 
 
 def real(name: str, value: Any) -> float:
     """Return a real number as a float."""
+    value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise wrong_type(name, value, "a real number")
     return float(value)

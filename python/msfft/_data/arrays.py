@@ -1,7 +1,4 @@
-"""Presents arrays to the engine as users hold them: masked, in files, or with channels.
-
-The libraries that make such arrays are never imported. Theirs are told by what they offer.
-"""
+"""Presents arrays to the engine as users hold them: masked, in files, or with channels."""
 
 from __future__ import annotations
 
@@ -14,36 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.arguments import integer, wrong_type
-from .tables import with_masks
+from .cells import Cells, read_cells
+from .containers import column_labels, is_lazy
 
 # The entries of one read where a file has no chunks, and the bytes of one where they are huge.
 _PLAIN_ENTRIES = 2**13
 _LARGEST_READ = 2**25
 
 
-def _is_lazy(a: Any) -> bool:
-    if getattr(type(a), "_in_memory", None) is not None and a._in_memory:  # of xarray
-        return False
-    in_memory = any(
-        hasattr(type(a), name) for name in ("__array_interface__", "__dlpack__", "iloc")
-    )
-    if in_memory or not all(hasattr(a, name) for name in ("shape", "dtype", "__getitem__")):
-        return False
-    try:
-        a[(slice(1),) * len(a.shape)]
-    except (IndexError, NotImplementedError, TypeError, ValueError):  # it can only be converted
-        return False
-    return True
-
-
-def _unmasked(a: Any) -> tuple[NDArray[Any], NDArray[np.bool_] | None]:
-    """Return the values of an array in memory, and its mask if that hides any."""
-    mask = getattr(a, "mask", None)
-    return np.asarray(a), mask if isinstance(mask, np.ndarray) and mask.any() else None
-
-
 def _refuse_containers(a: Any) -> None:
-    if hasattr(a, "shape") or isinstance(a, np.flatiter):
+    if hasattr(a, "shape") or isinstance(a, np.flatiter) or column_labels(a):
         return
     if isinstance(a, str | bytes | os.PathLike) or hasattr(a, "read"):
         advice = "open the file with scipy.io.wavfile.read, numpy.memmap or h5py, and pass its data"
@@ -77,38 +54,30 @@ def _chunks_of(a: Any) -> list[int]:
     return sizes
 
 
-def _piece(a: Any, box: tuple[slice, ...]) -> tuple[NDArray[Any], NDArray[np.bool_] | None]:
-    piece = a[box]
-    return _unmasked(piece.compute() if hasattr(type(piece), "compute") else piece)
+def _piece(a: Any, box: tuple[slice, ...]) -> Cells:
+    return read_cells("a", a[box])
 
 
 class Array:
-    """An array of numbers of any kind, with an axis at least."""
+    """An array of numbers of any kind, with an axis at least.
+
+    The engine finds a NaN when it reads one. Other gaps are known at once, unless `lazy`.
+    """
 
     def __init__(self, a: Any, *, omit: bool) -> None:
         _refuse_containers(a)
-        self.lazy = _is_lazy(a)
-        self.values: Any
-        self.mask: NDArray[np.bool_] | None
-        try:
-            self.values, self.mask = (a, None) if self.lazy else _unmasked(with_masks(a))
-        except ValueError:
-            raise wrong_type("a", a, "an array, or lists of one length") from None
-        self.shape = tuple(int(n) for n in self.values.shape)
-        filled = min(self.shape, default=0) > 0
-        corner = (slice(1),) * len(self.shape)
-        dtype = (_piece(a, corner)[0] if self.lazy and filled else self.values).dtype
-        if np.dtype(dtype).kind not in "biufc":
-            raise TypeError(f"a must have a numeric dtype, got {dtype}; convert it with astype")
-        if not filled:
+        self.source, self.lazy = a, is_lazy(a) and min(a.shape, default=0) > 0
+        # Of a lazy array, one entry shows the type.
+        cells = _piece(a, (slice(1),) * len(a.shape)) if self.lazy else read_cells("a", a)
+        self.cells = cells.numeric()
+        self.shape = tuple(int(n) for n in (a if self.lazy else cells.values).shape)
+        if min(self.shape, default=0) == 0:
             raise ValueError(
                 f"a must have at least one axis and not be empty, got shape {self.shape}"
             )
-        if self.mask is not None and not omit:
-            raise ValueError(
-                f"a has {np.count_nonzero(self.mask)} masked entries; to leave them out as gaps, "
-                'pass nan_policy="omit"'
-            )
+        if not omit and not self.lazy and cells.missing is not None:
+            cells.refuse_gaps()
+        dtype = self.cells.values.dtype
         self.precision = float(np.finfo(dtype).eps) if dtype.kind in "fc" else 0.0
 
     def axes(self, axis: Any) -> tuple[int, ...]:
@@ -126,10 +95,10 @@ class Array:
         """Yield what the engine reads along these axes, for each index of the others in C order."""
         others = [j for j in range(len(self.shape)) if j not in axes]
         for index in np.ndindex(*(self.shape[j] for j in others)):
-            if self.lazy or self.mask is not None:
+            if self.lazy or self.cells.missing is not None:
                 yield _Channel(self, axes, dict(zip(others, index, strict=True)))
             else:
-                yield self.values.transpose(*others, *axes)[index]
+                yield self.cells.values.transpose(*others, *axes)[index]
 
 
 class _Channel:
@@ -147,9 +116,9 @@ class _Channel:
         places |= {j: np.broadcast_to(k, offsets.shape) for j, k in self._fixed.items()}
         index = tuple(places[j] for j in range(len(array.shape)))
         if not array.lazy:
-            out[:] = _take(array.values, array.mask, index)
+            out[:] = array.cells.part("a", index).numbers()
             return
-        sizes = _chunks_of(array.values)
+        sizes = _chunks_of(array.source)
         counts = [-(-n // size) for n, size in zip(array.shape, sizes, strict=True)]
         chunk = np.ravel_multi_index(
             [k // size for k, size in zip(index, sizes, strict=True)], counts
@@ -159,8 +128,4 @@ class _Channel:
             within = [k[own] for k in index]
             box = tuple(slice(int(k.min()), int(k.max()) + 1) for k in within)
             relative = tuple(k - side.start for k, side in zip(within, box, strict=True))
-            out[own] = _take(*_piece(array.values, box), relative)
-
-
-def _take(values: NDArray[Any], mask: NDArray[np.bool_] | None, index: Any) -> Any:
-    return values[index] if mask is None else np.where(mask[index], np.nan, values[index])
+            out[own] = _piece(array.source, box).part("a", relative).numbers()

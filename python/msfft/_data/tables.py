@@ -1,167 +1,157 @@
-"""Reads the arrays, lists and DataFrames in which users hold points and values."""
+"""Finds the columns of a table, by their labels or by their places."""
 
 from __future__ import annotations
 
 import numbers
 import reprlib
 from collections import Counter
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._base.arguments import wrong_type
-
-
-def with_masks(given: Any) -> Any:
-    """Return a list of masked arrays as one. NumPy would drop their masks."""
-    if not isinstance(given, list | tuple) or set(map(type, given)) <= {float, int, str}:
-        return given
-    parts = [with_masks(part) for part in given]
-    return np.ma.stack(parts) if any(map(np.ma.isMaskedArray, parts)) else given
+from .cells import Cells, read_cells
+from .containers import column_at, column_labels, evaluated
+from .text import plain_number
 
 
-def as_array(given: Any, demand: str) -> NDArray[Any]:
-    """Return an array with NaN where it is masked. `demand` is the error for ragged rows."""
-    try:
-        given = with_masks(given)
-        if np.ma.is_masked(given):
-            values = given.data.astype(object) if given.dtype.kind in "SU" else given.data
-            return np.where(given.mask, np.nan, values)
-        return np.asarray(given)
-    except ValueError:
-        raise ValueError(f"{demand}, got {reprlib.repr(given)}") from None
+def _labels(table: Any) -> list[Any]:
+    return list(table) if isinstance(table, Mapping) else column_labels(table)
 
 
-def as_numbers(name: str, given: Any, kinds: str = "biufc") -> NDArray[Any]:
-    """Return numbers as an array, with NaN for those that are masked or missing."""
-    array = as_array(given, f"{name} must have rows of one length")
-    if array.dtype == object and (array.ndim or isinstance(given, np.ndarray)):
-        entries = [np.nan if is_missing(entry) else entry for entry in array.flat]
-        for entry in entries:
-            if not isinstance(entry, numbers.Number | np.bool_):
-                raise wrong_type(f"each entry of {name}", entry, "a number; encode it")
-        array = np.array([complex(entry) for entry in entries]).reshape(array.shape)
-        array = array if array.imag.any() else array.real
-    if array.dtype.kind not in kinds:
-        wanted = "complex or real numbers" if "c" in kinds else "real numbers"
-        raise wrong_type(name, given, f"an array of {wanted}")
-    return array
+def _name(label: Any) -> str:
+    """Return a label as the name of an axis. A file may turn 400 into 400.0 or "400"."""
+    if isinstance(label, tuple):
+        return str(tuple(own.item() if isinstance(own, np.generic) else own for own in label))
+    whole = isinstance(label, float | np.floating) and float(label).is_integer()
+    return str(int(label) if whole else label)
 
 
-def is_missing(entry: object) -> bool:
-    """Return whether an entry is None, NaN, or one of pandas' own marks."""
-    if isinstance(entry, float | np.floating):
-        return bool(np.isnan(entry))
-    return entry is None or type(entry).__name__ in ("NAType", "NaTType")
-
-
-class Column(NamedTuple):
-    """The values of one variable, and whether its table calls them categories."""
-
-    values: NDArray[Any]
-    categorical: bool = False
-
-
-def _labels(table: Any) -> list[Any] | None:
-    """Return the column labels of a dict or a table of pandas, polars, pyarrow or NumPy."""
-    if isinstance(table, Mapping):
-        return list(table)
-    for owner, attribute in ((table, "column_names"), (table, "columns"), (_type(table), "names")):
-        labels = getattr(owner, attribute, None) if hasattr(type(owner), attribute) else None
-        if labels is not None:
-            return list(labels)
-    return None
-
-
-def _type(column: Any) -> Any:
-    return getattr(column, "dtype", getattr(column, "type", None))
+def _are_places(labels: Sequence[Any]) -> bool:
+    """Return whether these are 0, 1, 2 and so on, in any order, as a table without a header has."""
+    integers = all(isinstance(label, numbers.Integral) for label in labels)
+    return integers and sorted(labels) == list(range(len(labels)))
 
 
 def column_names(table: Any) -> tuple[str, ...]:
-    """Return the labels of a table or a dict, if they are distinct strings."""
-    labels = tuple(_labels(table) or ())
-    named = all(isinstance(label, str) for label in labels) and len(set(labels)) == len(labels)
-    return labels if named else ()
+    """Return the labels of a table or a dict as names, unless they repeat or just count up."""
+    labels = _labels(table)
+    names = tuple(map(_name, labels))
+    counting = _are_places(labels) and labels == sorted(labels)
+    return () if counting or len(set(names)) < len(names) else names
 
 
-def _column(given: Any) -> Column:
-    kind = str(_type(given)).lower()
-    if isinstance(given, list | tuple) and any(isinstance(entry, str) for entry in given):
-        given = np.array(given, object)  # NumPy would turn the other entries into strings
-    values = as_array(given, "each column of x must be flat")
-    return Column(values, kind.startswith(("categor", "enum", "dictionary")))
+def title(names: Sequence[str], j: int) -> str:
+    """Return what errors call a column."""
+    return f"column {names[j]!r} of x" if j < len(names) else f"column {j} of x"
 
 
-def by_name(given: Any) -> Any:
+def by_name(given: Any, names: Sequence[str] = ()) -> Any:
     """Return rows whose entries bear names as a dict of columns, and anything else as it is.
 
-    Those are a Series, a named tuple, a list of those or of dicts, and an array of xarray.
+    Those are a Series, a named tuple, a list of those or of dicts, and an array of xarray. Labels
+    that are no strings count only if they are the `names` of several axes.
     """
-    if hasattr(given, "_asdict"):
+    if type(given) is np.ndarray:
+        return given
+    given = evaluated(given)
+    if hasattr(type(given), "_asdict"):
         return given._asdict()
-    if hasattr(given, "iloc") and given.ndim == 1:
-        return given.to_dict() if column_names(dict.fromkeys(given.index)) else given
-    if (
-        hasattr(given, "isel")
-        and hasattr(given, "ndim")
-        and given.ndim
-        and given.dims[-1] in given.coords
-    ):
+    if hasattr(type(given), "iloc") and getattr(given, "ndim", None) == 1:
+        return given.to_dict() if _are_names(given.index, names) else given
+    is_xarray = hasattr(given, "isel") and hasattr(given, "ndim")
+    if is_xarray and given.ndim and given.dims[-1] in given.coords:
         labels = given.coords[given.dims[-1]].values.tolist()
-        columns = dict(zip(labels, np.moveaxis(given.values, -1, 0), strict=True))
-        return columns if column_names(columns) else given
-    return _from_records(given) if isinstance(given, list | tuple) and given else given
+        if _are_names(labels, names):
+            return dict(zip(labels, np.moveaxis(given.values, -1, 0), strict=True))
+    return _from_records(given, names) if isinstance(given, list | tuple) and given else given
 
 
-def _from_records(rows: Any) -> Any:
-    if not isinstance(first := by_name(rows[0]), Mapping):
+def _are_names(labels: Sequence[Any], names: Sequence[str]) -> bool:
+    if len(set(labels)) < len(labels) or not len(labels):
+        return False
+    if all(isinstance(label, str) for label in labels):
+        return True
+    return len(names) > 1 and not set(names).isdisjoint(map(_name, labels))
+
+
+def _from_records(rows: Any, names: Sequence[str]) -> Any:
+    if not isinstance(first := by_name(rows[0], names), Mapping):
         return rows
-    records = [by_name(row) for row in rows]
+    records = [by_name(row, names) for row in rows]
     if not all(isinstance(record, Mapping) and record.keys() == first.keys() for record in records):
         raise ValueError(f"x must have the names {reprlib.repr(list(first))} in every row")
     return {name: [record[name] for record in records] for name in first}
 
 
-def _chosen(table: Any, names: tuple[str, ...]) -> list[Any]:
-    """Return the table's labels for these names, or none if it has no names to be read by."""
-    labels = _labels(table) or []
-    texts = [str(label) for label in labels]
+def _places(table: Any, labels: list[Any], names: Sequence[str]) -> Sequence[int]:
+    """Return where the table has each of these names. If it has none to go by, all its columns."""
+    texts = list(map(_name, labels))
     counts = Counter(texts)
     missing = [name for name in names if counts[name] != 1]
-    if not missing:
-        return list(map(dict(zip(texts, labels, strict=True)).get, names))
-    if isinstance(table, Mapping) or any(isinstance(label, str) for label in labels):
+    if names and not missing:
+        return list(map({text: j for j, text in enumerate(texts)}.__getitem__, names))
+    # Numbers say nothing of axes that have words for names.
+    unrelated = all(isinstance(label, numbers.Number) for label in labels) and all(
+        plain_number(name) is None for name in names
+    )
+    counting = _are_places(labels) and labels == sorted(labels)
+    if missing and (isinstance(table, Mapping) or not (unrelated or counting)):
         raise ValueError(
             f"x must have one column for each of the axes {reprlib.repr(names)}, got "
             f"{counts[missing[0]] or 'none'} for {missing[0]!r} among {reprlib.repr(labels)}; "
             "rename its columns, or pass an array to have it read by position"
         )
-    return []
+    if _are_places(labels) and not counting:
+        raise ValueError(
+            f"x must have its numbered columns in order, got {reprlib.repr(labels)}; sort them to "
+            "have them read by label, or pass an array to have it read by position"
+        )
+    return range(len(labels))
 
 
-def columns_of(table: Any, names: tuple[str, ...] = ()) -> list[Column] | None:
+def columns_of(table: Any, names: Sequence[str] = ()) -> list[Cells]:
     """Return a table's columns, in the order of `names` if it has them. None if it is no table."""
     labels = _labels(table)
     if not labels:
-        return None
-    chosen = _chosen(table, names)
-    if not chosen and hasattr(table, "iloc"):  # its labels may repeat
-        return [_column(table.iloc[:, j]) for j in range(len(labels))]
-    columns = [_column(table[label]) for label in chosen or labels]
+        return []
+    columns = [
+        read_cells(
+            title(names, k),
+            table[labels[j]] if isinstance(table, Mapping) else column_at(table, labels, j),
+        )
+        for k, j in enumerate(_places(table, labels, names))
+    ]
+    shapes = [column.values.shape for column in columns]
     try:
-        values = np.broadcast_arrays(*(column.values for column in columns))
+        shape = np.broadcast_shapes(*shapes)
     except ValueError:
-        shapes = [column.values.shape for column in columns]
         raise ValueError(
             f"x must have columns of one length, got shapes {reprlib.repr(shapes)}"
         ) from None
-    return [column._replace(values=own) for column, own in zip(columns, values, strict=True)]
+    return [
+        replace(
+            own,
+            values=np.broadcast_to(own.values, shape),
+            missing=None if own.missing is None else np.broadcast_to(own.missing, shape),
+        )
+        for own in columns
+    ]
 
 
-def as_rows(given: Any) -> NDArray[Any]:
-    """Return an array of rows that may hold labels beside numbers."""
-    array = as_array(given, "x must have rows of one length")
-    mixed = array.dtype.kind in "SU" and not isinstance(given, np.ndarray)
-    return np.array(given, object) if mixed else array
+def columns_of_rows(rows: Cells, names: Sequence[str]) -> list[Cells]:
+    """Return the columns of an array whose last axis runs over them."""
+    return [rows.part(title(names, j), (..., j)) for j in range(rows.values.shape[-1])]
+
+
+def misaligned(x: Any, name: str, other: Any) -> str | None:
+    """Return a note if two objects of pandas have the same row labels in different orders."""
+    if not all(hasattr(type(own), "iloc") and hasattr(type(own), "index") for own in (x, other)):
+        return None
+    if x.index.equals(other.index) or set(x.index) != set(other.index):
+        return None
+    return (
+        f"The index of {name} has the labels of that of x in another order, and rows were paired "
+        f"by position. To pair them by label, pass {name}.loc[x.index]."
+    )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import reprlib
 import warnings
 from typing import Any, NamedTuple
@@ -10,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.arguments import wrong_type
-from .tables import as_array, as_numbers
+from .cells import Cells, read_cells
+from .dates import as_dates
 
 # A time may lie this share of a step off the grid.
 _JITTER = 0.25
@@ -27,23 +26,17 @@ class Grid(NamedTuple):
     places: NDArray[np.int64]
 
 
-def as_times(given: Any) -> NDArray[Any]:
-    """Return numbers, datetime64 in UTC, or timedelta64."""
-    periods = getattr(given, "dt", given)
-    if str(getattr(given, "dtype", "")).startswith("period"):
-        given = periods.to_timestamp()
-    if getattr(getattr(given, "dtype", None), "tz", None) is not None:
-        given = getattr(given, "dt", given).tz_convert(None)
-    times = as_array(given, "t must have one time in each entry")
-    first = times.flat[0] if times.size else None
-    if times.dtype.kind in "mM" or not isinstance(first, str | datetime.date | datetime.timedelta):
-        return times if times.dtype.kind in "mM" else as_numbers("t", given, "biuf")
-    try:
-        with warnings.catch_warnings(action="ignore"):  # that it converts time zones to UTC
-            return times.astype("m8[ns]" if isinstance(first, datetime.timedelta) else "M8[ns]")
-    except (TypeError, ValueError):
-        wanted = "numbers, durations, or dates such as '1998-01-31 12:00'; parse others first"
-        raise wrong_type("t", given, wanted) from None
+def as_times(cells: Cells) -> NDArray[Any]:
+    """Return numbers, datetime64 in UTC, or timedelta64, with NaN or NaT for the gaps."""
+    values = cells.values
+    if values.dtype.kind in "mM":
+        return (
+            values
+            if cells.missing is None
+            else np.where(cells.missing, values.dtype.type("NaT"), values)
+        )
+    dates = as_dates(cells) if values.dtype.kind in "OSUT" else None
+    return cells.coordinates() if dates is None else dates
 
 
 def since(origin: Any, times: NDArray[Any]) -> NDArray[np.float64]:
@@ -53,10 +46,18 @@ def since(origin: Any, times: NDArray[Any]) -> NDArray[np.float64]:
         raise TypeError(
             f"t must be numbers, got the dates {reprlib.repr(times)}; pass dates to find_tones too"
         )
-    if times.dtype.kind == "M":  # months and years have no one length
-        times = times.astype(np.promote_types(times.dtype, "M8[s]")) - origin
+    second = np.timedelta64(1, "s")
+    if times.dtype.kind == "M":
+        # Whole seconds apart from the rest, since a difference of nanoseconds wraps at 292 years.
+        whole, start = times.astype("M8[s]"), origin.astype("M8[s]")
+        rest = (times - whole) / second - (origin - start) / second
+        return np.asarray((whole - start) / second + rest, np.float64)
     if times.dtype.kind == "m":
-        times = times / np.timedelta64(1, "s")
+        calendar = np.datetime_data(times.dtype)[0] in (
+            "Y",
+            "M",
+        )  # these count by their mean length
+        times = (times.astype("m8[s]") if calendar else times) / second
     return np.asarray(times, np.float64) - (0 if dated else origin)
 
 
@@ -77,18 +78,14 @@ def _step(gaps: NDArray[np.float64]) -> float:
     return step
 
 
-def grid_of(times: NDArray[np.float64]) -> Grid:
-    """Return the even grid that these times lie near, in any order."""
-    if not np.isfinite(times).all():
-        raise ValueError(
-            f"t must have a time in every entry, got none in {np.isfinite(times).argmin()}"
-        )
+def grid_of(times: NDArray[np.float64], rows: NDArray[np.intp]) -> Grid:
+    """Return the even grid that the times of these rows lie near, in any order."""
     order = np.argsort(times, kind="stable")
     gaps = np.diff(rising := times[order])
     if not len(gaps):
         return Grid(rising[0], 1.0, order)
     if not gaps.all():
-        twins = order[gaps.argmin() :][:2].tolist()
+        twins = rows[order[gaps.argmin() :][:2]].tolist()
         raise ValueError(
             f"t must not repeat, got one time in the entries {twins}; drop or average them"
         )
@@ -113,7 +110,7 @@ def warn_if_uneven(a: Any, axis: int) -> None:
         index = a.indexes.get(a.dims[axis])
     if index is None or len(index) < 3 or hasattr(index, "step") or index.dtype.kind not in "iufmM":
         return
-    times = as_times(index)
+    times = as_times(read_cells("the index of a", index))
     gaps = np.diff(since(times[0] if times.dtype.kind == "M" else 0, times))
     if not np.ptp(gaps) <= 2 * _JITTER * abs(np.median(gaps)):
         warnings.warn(

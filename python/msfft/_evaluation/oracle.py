@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 import reprlib
 from typing import Any, TypeAlias
 
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from .._base import printing
 from .._base.arguments import wrong_type
 from .._base.native import core
-from .._data.tables import as_array
+from .._data.cells import read_cells
 from .._inputs.settings import Settings
 
 Values: TypeAlias = NDArray[np.complex128]
@@ -106,14 +105,12 @@ class Oracle:
 
 
 def _numbers(returned: Any, source: str) -> NDArray[Any]:
-    if isinstance(returned, tuple | list) and any(map(np.ma.isMaskedArray, returned)):
-        returned = [_numbers(entry, source) for entry in returned]
-    values = as_array(returned, f"{source} must return one number for each point")
-    if values.dtype == object and all(isinstance(v, numbers.Number) for v in values.flat):
-        return values.astype(np.complex128)
-    if values.dtype.kind not in "biufc":
-        raise wrong_type(f"what {source} returns", returned, "real or complex numbers")
-    return values
+    if type(returned) is np.ndarray and returned.dtype.kind in "biufc":
+        return returned
+    name = f"what {source} returns"
+    if returned is None:  # more likely a missing return statement than a failed run
+        raise wrong_type(name, returned, "real or complex numbers")
+    return read_cells(name, returned).numbers()
 
 
 def _by_point(returned: Any, values: NDArray[Any], points: tuple[int, ...]) -> NDArray[Any]:

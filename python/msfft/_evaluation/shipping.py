@@ -8,8 +8,9 @@ import pickle
 import random
 import threading
 import time
+import uuid
 from collections import OrderedDict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,8 @@ class Task:
     arrays: dict[str, NDArray[Any]]
     cuts: list[int]  # the first point of each call, and the end of the last
     noisy: frozenset[str]  # the generators that f is known to draw noise from
+    # No two tasks are equal, or an executor that caches results would answer a repeated point so.
+    nonce: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
 @dataclass

@@ -22,6 +22,8 @@ _QUANTILE_METHODS = ("ppf", "icdf", "inv_cdf", "computeQuantile")
 _LEAST_PROBABILITY = 1e-14
 _FINE = 1e-4
 _WIDEST = 2**20
+# Quantiles that are found numerically may waver by this share of their range.
+_WAVER = 1e-8
 
 
 def _method(entry: Any) -> Any:
@@ -97,18 +99,36 @@ def _mass_function(entry: Any) -> Any:
         return lambda k: entry.fwd(k + 0.5) - entry.fwd(k - 0.5)
     if hasattr(entry, "isIntegral") and entry.isIntegral():
         return lambda k: np.ravel(entry.computePDF(k[:, None]))
-    return getattr(entry, "pmf", None)
+    if not hasattr(entry, "pmf") or not hasattr(entry, "cdf"):
+        return getattr(entry, "pmf", None)
+
+    def mass(k: NDArray[np.float64]) -> Any:
+        # After a shift by a fraction, rounding makes pmf miss some levels.
+        exact = np.array(entry.pmf(k), np.float64).ravel()
+        missed = ~(exact > 0)
+        exact[missed] = entry.cdf(k[missed] + 0.5) - entry.cdf(k[missed] - 0.5)
+        return exact
+
+    return mass
 
 
-def _levels(label: str, entry: Any, median: float) -> Levels | None:
+def _listed_levels(entry: Any) -> Levels | None:
+    """Return those of a discrete distribution of OpenTURNS."""
+    if hasattr(entry, "isDiscrete") and entry.isDiscrete():
+        return Levels(np.ravel(entry.getSupport()), np.array(entry.getProbabilities()))
+    return None
+
+
+def _levels(label: str, entry: Any, quantile: Quantile) -> Levels | None:
     """Return those of a discrete distribution, unless they are too fine to tell apart."""
     table = getattr(entry, "dist", entry)
     if hasattr(table, "xk"):
         return Levels(table.xk + (entry.support()[0] - table.xk[0]), table.pk)
-    mass = _mass_function(entry)
-    if mass is None and hasattr(entry, "isDiscrete") and entry.isDiscrete():
-        return Levels(np.ravel(entry.getSupport()), np.array(entry.getProbabilities()))
-    if mass is None or not np.ravel(mass(np.array([median])))[0] > _FINE:
+    if (mass := _mass_function(entry)) is None:
+        return _listed_levels(entry)
+    # A continuous distribution may have a pmf too. Its quantiles do not stand still at the median.
+    below, median, above = quantile(0.5 + np.array([-_FINE, 0, _FINE]) / 2)
+    if median not in (below, above) or not np.ravel(mass(np.array([median])))[0] > _FINE:
         return None
     for reach in (2**5, 2**10, 2**15, _WIDEST):
         values = median + np.arange(-reach, reach + 1)
@@ -117,6 +137,8 @@ def _levels(label: str, entry: Any, median: float) -> Levels | None:
         if weights.sum() > (1 - 1e-11 if reach < _WIDEST else 1 - 1e-6):
             kept = weights > _LEAST_PROBABILITY
             return Levels(values[kept], weights[kept])
+    if levels := _listed_levels(entry):
+        return levels
     raise ValueError(
         f"{label} must have its probability on {_WIDEST} levels or fewer, got {_name(entry)}, "
         f"with {1 - weights.sum():.2g} beyond them; cut its tail off, with msfft.Levels"
@@ -148,17 +170,24 @@ def read(label: str, entry: Any) -> Levels | Quantile:
     _check_kind(label, entry)
     quantile = partial(_quantiles, label, entry)
     (median,) = quantile(np.array([0.5]))
-    if np.isfinite(median) and (levels := _levels(label, entry, median)):
+    if np.isfinite(median) and (levels := _levels(label, entry, quantile)):
         return levels
     x = quantile(np.linspace(0.02, 0.98, 49))
-    if not np.isfinite(x).all() or (np.diff(x) < 0).any():
+    rounding = _WAVER * np.ptp(x) if np.isfinite(x).all() else np.nan
+    if not (np.diff(x) >= -rounding).all():
         raise ValueError(
             f"{label} must have finite quantiles that rise, got {_name(entry)} with "
             f"{reprlib.repr(x.tolist())}; check its parameters"
         )
-    if np.mean(np.diff(x) == 0) > 0.5:
+    if np.mean(np.diff(x) <= rounding) > 0.5 and not _has_a_continuous_part(quantile, rounding):
         raise ValueError(
             f"{label} must be continuous, or else have a pmf, got {_name(entry)}, which is mostly "
             "discrete; list its values in msfft.Levels"
         )
     return quantile
+
+
+def _has_a_continuous_part(quantile: Quantile, rounding: float) -> bool:
+    """Return whether the quantiles keep rising between close shares, in a fifth of the places."""
+    shares = np.linspace(0.02, 0.98, 49)
+    return bool(np.mean(quantile(shares + 1e-4) - quantile(shares) > rounding) > 0.2)

@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 
 from .._base import arguments
 from .._base.native import core
+from .._data.cells import Label, as_label, read_cells
 from . import distributions, joint
 from .distributions import Quantile
-from .levels import Label, Levels, as_label, is_number, is_sequence
+from .levels import Levels, is_number, is_sequence
 
 # A list or a dict with an entry for each axis, or another library's object for them all.
 Inputs: TypeAlias = Any
@@ -37,6 +38,11 @@ class Input:
     sample: NDArray[np.float64] | None = None  # a table's column, or with weights the rising levels
     labels: tuple[Label, ...] | None = None  # of unordered levels, which the sample numbers
     weights: NDArray[np.float64] | None = None
+
+    @property
+    def is_column(self) -> bool:
+        """Whether it is distributed as the values of a table's column."""
+        return self.sample is not None and self.weights is None
 
     def quantiles(self, shares: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the quantile of each of these probabilities."""
@@ -100,6 +106,17 @@ def _range(label: str, low: float, high: float) -> Input:
     return Input(low, high) if low < high else _listed(label, [low])
 
 
+def _two_numbers(label: str, entry: Any) -> list[float]:
+    """Return the ends of a range, or none if the entry lists levels."""
+    if len(entry) != 2 or type(entry) is range:
+        return []
+    cells = read_cells(label, entry)
+    ends = cells.values.tolist() if cells.values.dtype.kind in "iufO" else [None]
+    if all(is_number(end) and not isinstance(end, bool | np.bool_) for end in ends):
+        return list(cells.numbers("biuf").astype(np.float64).tolist())
+    return []
+
+
 def _entry(label: str, entry: Any) -> Input | None:
     if entry is None:
         return None
@@ -117,12 +134,8 @@ def _entry(label: str, entry: Any) -> Input | None:
         is_sequence(part) or distributions.is_distribution(part) for part in entry
     ):
         raise arguments.wrong_type(label, entry, f"one axis: {_WANTED}")
-    ends = (
-        np.asarray(entry, object).tolist() if len(entry) == 2 and type(entry) is not range else []
-    )
-    if ends and all(is_number(end) and not isinstance(end, bool | np.bool_) for end in ends):
-        return _range(label, *map(float, ends))
-    return _listed(label, entry)
+    ends = _two_numbers(label, entry)
+    return _range(label, *ends) if ends else _listed(label, entry)
 
 
 def _keyed(inputs: Any) -> tuple[list[tuple[Any, Any]], tuple[str, ...]]:

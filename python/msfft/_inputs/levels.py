@@ -5,28 +5,21 @@ from __future__ import annotations
 import numbers
 import reprlib
 from collections.abc import Mapping, Set
-from typing import Any, TypeAlias
+from decimal import Decimal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._base.arguments import wrong_type
-from .._data.tables import as_array, as_numbers, is_missing
-
-Label: TypeAlias = str | bool | int | float
+from .._data.cells import as_label, is_missing, read_cells
 
 MOST_LABELS = 1024
 
 
-def as_label(entry: Any) -> Label:
-    """Return what a file can hold of an entry."""
-    plain = entry.item() if isinstance(entry, np.number | np.bool_ | np.str_) else entry
-    return plain if type(plain) in (str, bool, int, float) else str(entry)
-
-
 def is_number(entry: Any) -> bool:
     """Return whether f can take this as a coordinate."""
-    return isinstance(entry, numbers.Real | np.bool_)
+    return isinstance(entry, numbers.Real | np.bool_ | Decimal)
 
 
 def is_sequence(given: Any) -> bool:
@@ -40,14 +33,28 @@ def _entries(values: Any) -> list[Any]:
         raise wrong_type("values", values, "a list, a tuple or an array")
     if isinstance(values, list | tuple | range):
         return list(values)
-    array = as_array(values, "values must be flat")
-    if array.ndim > 1:
+    cells = read_cells("values", values)
+    if (array := cells.values).ndim > 1:
         raise ValueError(f"values must be flat, got shape {array.shape}; give each axis its own")
+    if cells.missing is not None and any(own is not None for own in array[cells.missing]):
+        cells.refuse_gaps("drop that entry, or give it a label")
     return list(array.astype(str) if array.dtype.kind in "mM" else array.tolist())
 
 
+def _keys(entries: list[Any], numeric: bool) -> list[Any]:
+    """Return what tells the levels apart: the float64 that f gets, or the label."""
+    keys = list(map(float if numeric else as_label, entries))
+    integers = {int(entry) for entry in entries if numeric and isinstance(entry, numbers.Integral)}
+    if len(set(map(float, integers))) < len(integers):
+        raise ValueError(
+            f"values must be numbers that a float64 can tell apart, got integers from "
+            f"{min(integers)} to {max(integers)}; subtract {min(integers)}, or make them strings"
+        )
+    return keys
+
+
 def _shares(weights: ArrayLike | None, count: int) -> NDArray[np.float64]:
-    shares = np.ones(count) if weights is None else as_numbers("weights", weights, "biuf") * 1.0
+    shares = np.ones(count) if weights is None else read_cells("weights", weights).coordinates()
     if shares.shape != (count,) or not (shares.min() >= 0 and 0 < shares.sum() < np.inf):
         raise ValueError(
             f"weights must be {count} finite numbers, one for each value, none negative and not "
@@ -91,7 +98,7 @@ class Levels:
                     f"values must be finite real numbers or labels, got {entry}; drop that entry, "
                     "or give it a label"
                 )
-        keys = list(map(float if self.numeric else as_label, entries))
+        keys = _keys(entries, self.numeric)
         firsts: dict[Any, int] = {}
         places = [firsts.setdefault(key, k) for k, key in enumerate(keys)]
         self.values: tuple[Any, ...] = tuple(entries[k] for k in firsts.values())

@@ -51,6 +51,7 @@ _SINCE_3: dict[str, tuple[type, str]] = {
 _OPTIONAL: dict[str, tuple[type, str]] = {
     "shapley_stderr": (np.float64, "e"),
     "directions": (np.float64, "rd"),
+    "from_table": (np.bool_, ""),
 }
 _BASES = {"fourier", "legendre", *_BASES_SINCE_3} | {
     f"{of}polynomial" for of in ("", "log ", "arctan ", "arctan log ")

@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._base import printing
 from .._base.archive import File
-from .._base.arguments import flag, thread_count, wrong_type
+from .._base.arguments import flag, thread_count
 from .._base.native import core
 from .._base.pickling import restore
 from .._base.status import Status
-from .._data.tables import by_name, column_names, with_masks
-from .._inputs.columns import encoded
-from .._inputs.levels import Label
+from .._data.cells import Label
+from .._data.containers import evaluated
+from .._data.tables import by_name, column_names
+from .._inputs.columns import read_points
 from .._inputs.settings import Settings
 from . import files
 from .games import moebius_coefficients, shapley_errors, shapley_values
@@ -94,6 +95,8 @@ class Result:
     directions : ndarray of float64, shape (k, dim)
         The oblique directions that the fit follows: none, one or two. Each row has unit length,
         for the inputs scaled to unit variance.
+    from_table : bool
+        Whether the axes are the columns of a table without `inputs`.
     """
 
     frequencies: NDArray[np.int64]
@@ -122,6 +125,7 @@ class Result:
     undetermined: float = 0.0
     shapley_stderr: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     directions: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 0)))
+    from_table: bool = False
 
     def __post_init__(self) -> None:
         for name, usual in (
@@ -133,6 +137,8 @@ class Result:
                 object.__setattr__(self, name, usual)
         if not len(self.directions):
             object.__setattr__(self, "directions", np.empty((0, self.dim)))
+        if any("column" in basis for basis in set(self.basis)):  # older files do not say so
+            object.__setattr__(self, "from_table", True)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         restore(self, state)
@@ -179,8 +185,9 @@ class Result:
         x : array_like, shape (..., dim)
             Points, in the units that f takes. Of one variable, any array of its values will do. A
             table, one of its rows or a dict with the columns `names` is read by name, and refused
-            if it has other names. An axis with `levels` takes their labels or indices. Among labels
-            that are partly numbers, a float is an index.
+            if it has other names. An axis with `levels` takes their labels or indices. A number
+            that could be either, as 1 among "1", "2" and "3", is refused. But for the levels of
+            `inputs`, a float is always an index, as f gets it.
         threads : int, optional
             By default the cores that this process may use.
 
@@ -206,8 +213,9 @@ class Result:
 
         Parameters
         ----------
-        groups : dict, optional
-            Maps a name to a list of variables, by name or position. The indices are then those of
+        groups : dict or list of str, optional
+            Maps a name to a list of variables, by name or position; or names the group of each
+            variable, as ``problem["groups"]`` of SALib does. The indices are then those of
             the groups, in this order. A group's first order includes the interactions within it.
         """
         return sobol_indices(self, groups)
@@ -284,27 +292,27 @@ class Result:
         files.write([self], path, several=False)
 
     def _points(self, x: Any) -> NDArray[Any]:
-        x = with_masks(self._encoded(x))
-        if np.ma.is_masked(x):
-            raise ValueError(
-                f"x must have no masked entries, got {x.mask.sum()}; drop those points"
-            )
-        if self.dim == 1 and np.shape(x)[-1:] != (1,):
-            x = np.expand_dims(x, -1)
-        points = as_points(x, self.dim)
+        x, names = self._with_names(x)
+        remedy = "drop those points"
+        points = read_points(x, names, self.levels, remedy=remedy, from_table=self.from_table)
+        if self.dim == 1 and points.shape[-1:] != (1,):
+            points = np.expand_dims(points, -1)
+        check_points(points, self.dim)
         if len(self.transforms) and points.size:
             self._warn_outside(points.reshape(-1, self.dim))
         return points
 
-    def _encoded(self, x: Any) -> Any:
-        """Return points that have names or may hold labels as numbers."""
-        table = by_name(x)
+    def _with_names(self, x: Any) -> tuple[Any, tuple[str, ...]]:
+        """Return points as a table if they have names, and the names to pick its columns by."""
+        if type(x) is np.ndarray and x.dtype.names is None:
+            return x, self.names
+        table = by_name(x := evaluated(x), self.names)
         found = set(self.names) <= set(column_names(table))
         # Axes that were given no names cannot tell whether a table's are the wrong ones.
-        if found or isinstance(x, dict) or (self.dim > 1 and self.names != _numbered(self.dim)):
-            return encoded(table, self.names, self.levels)
         named = self.names != _numbered(self.dim)
-        return encoded(x, self.names if named else (), self.levels)
+        if found or isinstance(x, dict) or (self.dim > 1 and named):
+            return table, self.names
+        return x, self.names if named else ()
 
     def _warn_outside(self, points: NDArray[Any]) -> None:
         low, high = self.transforms[:, :2].T
@@ -346,6 +354,7 @@ def result_of(found: dict[str, Any], settings: Settings) -> Result:
         grid=settings.grid,
         names=settings.names,
         levels=levels,
+        from_table=any(entry and entry.is_column for entry in settings.inputs),
     )
 
 
@@ -354,13 +363,7 @@ def _numbered(dim: int) -> tuple[str, ...]:
     return tuple(f"x{j}" for j in range(dim))
 
 
-def as_points(x: ArrayLike, dim: int) -> NDArray[Any]:
-    """Return finite, real points with `dim` coordinates each."""
-    points = np.asarray(x)
-    if points.dtype.kind not in "biuf":
-        raise wrong_type("x", x, "an array of real numbers")
+def check_points(points: NDArray[Any], dim: int) -> None:
+    """Raise unless the points have `dim` coordinates each."""
     if points.shape[-1:] != (dim,):
         raise ValueError(f"x must have shape (n, {dim}) or ({dim},), got shape {points.shape}")
-    if points.size and not np.isfinite([points.min(), points.max()]).all():
-        raise ValueError(f"x must be finite, got {points[~np.isfinite(points)][0]}")
-    return points

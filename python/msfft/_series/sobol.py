@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import reprlib
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -15,7 +15,7 @@ from .._base.arguments import wrong_type
 from .._base.extras import require
 from .._base.pickling import restore
 
-Groups: TypeAlias = Mapping[str, Any]
+Groups: TypeAlias = Mapping[str, Any] | Sequence[str]
 
 _PRINTED_ROWS = 40
 _PRINTED_OUTPUTS = 5
@@ -124,14 +124,25 @@ def _members(name: str, group: Any, names: tuple[str, ...]) -> NDArray[np.bool_]
     return members
 
 
-def _parts(result: Any, groups: Groups | None) -> tuple[Any, Any, Any]:
+def _as_mapping(groups: Any, dim: int) -> Mapping[str, Any]:
+    """Return the variables of each group, also from a list of names such as SALib's."""
+    listed = isinstance(groups, list | tuple | np.ndarray) and len(groups) == dim
+    if listed and all(isinstance(name, str) for name in groups):
+        return {name: [j for j in range(dim) if groups[j] == name] for name in groups}
+    if not isinstance(groups, Mapping) or not groups:
+        wanted = (
+            f'a dict such as {{"name": [variables]}}, or a name for each of the {dim} variables'
+        )
+        raise wrong_type("groups", groups, wanted)
+    return groups
+
+
+def _parts(result: Any, groups: Mapping[str, Any] | None) -> tuple[Any, Any, Any]:
     """Return the groups that each mode touches, those that hold it, and whether it is in groups."""
     varies = result.frequencies != 0
     order = varies.sum(axis=1, keepdims=True)
     if groups is None:
         return varies, varies & (order == 1), np.ones(len(varies), bool)
-    if not isinstance(groups, Mapping) or not groups:
-        raise wrong_type("groups", groups, 'a dict such as {"name": [variables]}')
     members = np.array([_members(*group, result.names) for group in groups.items()])
     counts = varies @ members.T.astype(float)
     return (
@@ -143,6 +154,7 @@ def _parts(result: Any, groups: Groups | None) -> tuple[Any, Any, Any]:
 
 def sobol_indices(result: Any, groups: Groups | None = None) -> SobolIndices:
     """Return the indices of a Result."""
+    groups = None if groups is None else _as_mapping(groups, result.dim)
     active, alone, grouped = _parts(result, groups)
     order = np.count_nonzero(result.frequencies, axis=1)
     power = np.where(order > 0, abs(result.coefficients) ** 2, 0.0)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Unpack, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _keywords
 from .._base import arguments
@@ -14,6 +15,8 @@ from .._base.arguments import NanPolicy, Seed
 from .._base.native import core
 from .._base.status import RecoveryWarning
 from .._data.arrays import Array
+from .._data.cells import Cells, read_cells
+from .._data.dates import refuse_dates_as_numbers
 from .._data.times import Grid, as_times, grid_of, since, warn_if_uneven
 from .tones import Tones
 
@@ -76,7 +79,8 @@ def find_tones(
         The smallest tone worth finding. By default a quarter of the noise; any smaller one that is
         certain is returned too.
     nan_policy : {"raise", "omit"}
-        With "omit", a NaN, an infinity or a masked value is a gap, and is left out.
+        With "omit", a NaN, an infinity or a masked value is a gap, and is left out. So is an entry
+        whose time is missing.
     max_samples : int, optional
         A hard cap on the entries read, in each channel.
     rng : int or numpy.random.Generator, optional
@@ -135,10 +139,10 @@ def find_tones(
         warn_if_uneven(a, axes[0])
         found = [_search(channel, settings) for channel in array.channels(axes)]
     else:
-        origin, grid = _grid(t, settings.fs, array.shape[axes[0]])
+        origin, grid, timed = _grid(t, settings, array.shape[axes[0]])
         has_gaps = bool(grid.places.max() >= len(grid.places))
         settings = replace(settings, fs=1 / grid.step, omit=omit or has_gaps)
-        channels = (_on_grid(channel, grid, omit=omit) for channel in array.channels(axes))
+        channels = (_on_grid(channel, grid, timed, omit=omit) for channel in array.channels(axes))
         found = [_delayed(_search(own, settings), origin, grid.first) for own in channels]
     several = axis is not None and len(array.shape) > 1
     for k in [k for k, tones in enumerate(found) if not tones.success][:1]:
@@ -153,38 +157,39 @@ def _search(channel: Any, settings: ToneSettings) -> Tones:
     return Tones(**fields | ({"offset": fields["offset"].real} if fields["real"] else {}))
 
 
-def _grid(t: Any, fs: float, length: int) -> tuple[Any, Grid]:
-    """Return the origin of these times, and their grid from there."""
-    if fs != 1:
-        raise ValueError(f"fs must be left out where t is given, got {fs}")
-    times = as_times(t)
+def _grid(t: Any, settings: ToneSettings, length: int) -> tuple[Any, Grid, NDArray[np.bool_]]:
+    """Return the origin of these times, their grid from there, and which entries have a time."""
+    if settings.fs != 1:
+        raise ValueError(f"fs must be left out where t is given, got {settings.fs}")
+    times = as_times(cells := read_cells("t", t))
     if times.shape != (length,):
         raise ValueError(
             f"t must have shape ({length},), a time for each entry of a, got shape {times.shape}"
         )
-    origin = (
-        np.nanmin(times).astype(np.promote_types(times.dtype, "M8[s]"))
-        if times.dtype.kind == "M"
-        else 0.0
-    )
-    return origin, grid_of(since(origin, times))
+    timed = np.isfinite(times)
+    if not timed.any():
+        cells.refuse_gaps("pass fs instead", ~timed)
+    if not settings.omit:
+        cells.refuse_gaps(gaps=~timed)
+    times, origin = times[timed], 0.0
+    if times.dtype.kind == "M":
+        origin = times.min().astype(np.promote_types(times.dtype, "M8[s]"))
+    elif times.dtype.kind == "f":
+        refuse_dates_as_numbers(cells, times)
+    return origin, grid_of(since(origin, times), np.flatnonzero(timed)), timed
 
 
-def _on_grid(channel: Any, grid: Grid, *, omit: bool) -> Any:
+def _on_grid(channel: Any, grid: Grid, timed: NDArray[np.bool_], *, omit: bool) -> Any:
     """Return a channel's entries at their places, with gaps between them."""
-    count = len(grid.places)
-    if (grid.places == np.arange(count)).all():
+    count = len(timed)
+    if np.array_equal(grid.places, np.arange(count)):
         return channel
     values = channel
     if not isinstance(channel, np.ndarray):
         channel.gather(np.arange(count), values := np.empty(count, np.complex128))
-    if not omit and not np.isfinite(values).all():
-        raise ValueError(
-            f"a must be finite, got a gap in entry {np.isfinite(values).argmin()}; to leave gaps "
-            'out, pass nan_policy="omit"'
-        )
+        values = values if values.imag.any() else values.real
     spread = np.full(grid.places.max() + 1, np.nan, np.result_type(values, np.float16))
-    spread[grid.places] = values
+    spread[grid.places] = Cells("a", values).numbers(omit=omit)[timed]
     return spread
 
 

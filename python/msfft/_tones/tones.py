@@ -13,6 +13,7 @@ from .._base import printing
 from .._base.archive import File
 from .._base.pickling import restore
 from .._base.status import Status
+from .._data.cells import read_cells
 from .._data.times import as_times, since
 from . import files
 from .plot import plot_tones
@@ -157,7 +158,7 @@ class Tones:
 
         Beyond the record, an envelope keeps the value that it has at that end.
         """
-        times = since(self.origin, as_times(t))
+        times = since(self.origin, as_times(read_cells("t", t)))
         total = np.full(times.shape, self.offset)
         for k, (carrier, spline) in enumerate(self.envelopes):
             if len(spline):

@@ -140,11 +140,11 @@ def test_fit_refuses_columns_of_other_names():
 def test_masks_are_kept_or_refused(named):
     masked = np.ma.masked_greater(FRAME.to_numpy(), 3)
     for x in (masked, list(masked)):
-        with pytest.raises(ValueError, match="no masked entries, got 1"):
+        with pytest.raises(ValueError, match=r"masked or null entry at \[1, 1\]"):
             named(x)
     t = np.arange(500)
     channel = np.ma.array(np.where(t % 50 == 7, 1e6, np.cos(0.3 * t)), mask=t % 50 == 7)
-    with pytest.raises(ValueError, match="20 masked entries"):
+    with pytest.raises(ValueError, match="masked or null entry .* 19 more gaps"):
         msfft.find_tones([channel, channel], axis=1)
     _, tones = msfft.find_tones([channel, channel], axis=1, nan_policy="omit")
     assert tones.amplitudes == pytest.approx([1])

@@ -190,10 +190,10 @@ def test_the_indices_of_several_outputs_have_a_first_axis():
 @pytest.mark.parametrize(
     ("column", "kind", "words"),
     [
-        (pd.date_range("2020", periods=30), TypeError, "must hold numbers or labels, got datetime"),
+        (pd.date_range("2020", periods=30), TypeError, "must hold numbers, got datetime"),
         ([f"row {k}" for k in range(30)], ValueError, "must repeat its labels.*got 30 labels"),
-        ([1, "two"] * 15, TypeError, "must be a number.*got 'two'"),
-        ([1.0, np.nan] * 15, ValueError, "got nan in row 1; .*omit"),
+        ([1, "two"] * 15, TypeError, "must hold numbers, got 'two'"),
+        ([1.0, np.nan] * 15, ValueError, "got nan in row 1, .*omit"),
         ([None] * 30, ValueError, "drop the column"),
         ([1j] * 30, TypeError, "real numbers"),
     ],
