@@ -172,7 +172,7 @@ def recover(
     Warns
     -----
     RecoveryWarning
-        If the result is not a success.
+        If the result is not a success, unless `max_samples` was the only goal for `inputs`.
 
     Examples
     --------
@@ -215,7 +215,8 @@ def recover(
         sampler = Sampler(oracle, settings, reporter, stack, workers, checkpoint, recheck)
         found = core.recover(sampler, sampler.resumed(), reporter or None)
         reporter.finish(found)
-    warn_unless_successful(results := results_of(found, settings))
+    results = results_of(found, settings)
+    warn_unless_successful(results, budget_is_goal=settings.budget_is_goal)
     return results
 
 

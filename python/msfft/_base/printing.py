@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -40,6 +41,15 @@ def summary(result: Any) -> str:
     if len(result) > _MODES:
         lines.append(f"and {len(result) - _MODES:,} smaller ones")
     return "\n".join(lines)
+
+
+def outcomes(results: Sequence[Any]) -> str:
+    """Return how the outputs of a run ended, and how good their fits are."""
+    statuses = Counter(result.status for result in results)
+    counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
+    shares = [result.r2 for result in results if not np.isnan(result.r2)] or [np.nan]
+    quality = f"median r2={_share(float(np.median(shares)))}, least r2={_share(min(shares))}"
+    return f"{len(results)} output{'s' * (len(results) != 1)} ({counts}), {quality}"
 
 
 def _share(r2: float) -> str:

@@ -22,6 +22,8 @@ Masks: TypeAlias = NDArray[np.bool_]
 _FEW = 4096
 # A mask is kept apart from so many before it.
 _MEMORY = 4096
+# Fewer pairs than this say nothing of their scatter.
+_LEAST_PAIRS = 3
 
 
 def _choices(players: int) -> int:
@@ -131,6 +133,10 @@ class Pairs:
         )[sizes]
         weights = np.where(2 * sizes == players, 1, 2) / (sizes * (players - sizes) * taken[sizes])
         design = masks[self._rows[:, 0]] - self._present[:, None] / players
+        # What depends on a mask's size alone favours no player. Its slope is fitted apart.
+        tilt = self._present / players - 0.5
+        if (spread := tilt**2 @ weights) > 0:
+            design = design - np.outer(tilt, (tilt * weights) @ design / spread)
         gram = (design.T * weights) @ design
         # The ridge tames a design that has hardly more pairs than players.
         self._shrinkage = 2 * (players / (len(sizes) + 1)) ** 2
@@ -143,22 +149,25 @@ class Pairs:
     def shapley(self, values: NDArray[Any]) -> Any:
         """Return Shapley values of the game that has these values, which add up exactly."""
         gap = values[self.all] - values[self.none]
-        found = self._solver @ (
-            self._odd_part(values) - gap * (self._present / self._players - 0.5)
-        )
+        found = self._solver @ self._odd_part(values)
         return found + (gap - found.sum()) / self._players
 
-    def stderr(self, errors: NDArray[Any]) -> Any:
+    def stderr(self, errors: NDArray[Any], rms: float) -> Any:
         """Return their standard errors, from a fit's errors at masks that it had not seen.
 
-        Those are NaN where it was not tested. Pairs of a similar size then stand in.
+        Those are NaN where it was not tested. Pairs of a similar size then stand in, or else the
+        fit's `rms` error. Too few pairs give NaN.
         """
         powers = abs(self._odd_part(errors)) ** 2
-        tested = ~np.isnan(powers)
-        if not tested.any():
+        if len(powers) < _LEAST_PAIRS:
             return np.full(self._players, np.nan)
+        if np.isnan(powers).all():
+            powers[:] = rms**2
+        tested = ~np.isnan(powers)
         octaves = np.log2(self._sizes).astype(int)
-        sums = np.bincount(octaves, np.nan_to_num(powers)) + powers[tested].mean()
+        sums = np.bincount(octaves, np.nan_to_num(powers)) + np.sum(powers[tested]) / max(
+            1, tested.sum()
+        )
         usual = (sums / (np.bincount(octaves, tested) + 1))[octaves]
         variances = self._solver**2 @ (np.where(tested, powers, usual) * self._untaken)
         # The final fit beats those that were tested, the more so the better its masks were picked.

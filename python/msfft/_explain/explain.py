@@ -19,18 +19,18 @@ from .._evaluation.oracle import Values, adapt, design_of
 from .._evaluation.progress import Reporter
 from .._evaluation.sampler import Sampler
 from .._inputs.levels import is_sequence
-from .._inputs.settings import Goal, Settings, checked_settings
-from .._series.result import Result, result_of
-from .._series.results import Results
+from .._inputs.settings import Goal, checked_settings
+from .._series.result import Result
+from .._series.results import Results, warn_unless_successful
 from . import coalitions
-from .coalitions import Masks, Pairs
+from .coalitions import Masks
+from .series import fit_games
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 # The masks of one request have at most so many entries, since a checkpoint stores them together.
 _REQUEST = 2**19
-_ROUNDING = 1e-13
 
 
 @overload
@@ -88,8 +88,9 @@ def explain(
     Returns
     -------
     Result or Results
-        Its status is "fitted". Its ``residual`` and ``r2`` hold for masks like those that were
-        evaluated, which are of all sizes. With `outputs`, there is a result for each.
+        Its status is "fitted", or "stalled" if failed masks leave the values unknown. Its
+        ``residual`` and ``r2`` hold for masks like those that were evaluated, which are of all
+        sizes. With `outputs`, there is a result for each.
 
     Raises
     ------
@@ -97,6 +98,11 @@ def explain(
         For a bad argument, or a bad value from `f`. What `f` raises passes through.
     MemoryError
         Before any mask is evaluated, if the fit may not have room.
+
+    Warns
+    -----
+    RecoveryWarning
+        If the result is not a success.
 
     Examples
     --------
@@ -123,8 +129,9 @@ def explain(
         reporter = Reporter(progress, None, settings, stack)
         sampler = Sampler(oracle, settings, reporter, stack, workers, checkpoint, recheck)
         masks, values, rounds = _evaluate(sampler, budget)
-        found = [replace(own, rounds=rounds) for own in _fit(masks, values, sampler.settings)]
-    return found[0] if outputs is None else Results(found)
+        found = [replace(own, rounds=rounds) for own in fit_games(masks, values, sampler.settings)]
+    warn_unless_successful(results := found[0] if outputs is None else Results(found))
+    return results
 
 
 def _players(players: Any) -> tuple[int, tuple[str, ...]]:
@@ -177,79 +184,3 @@ def _evaluate(sampler: Sampler, budget: int) -> tuple[Masks, Values, int]:
         sampler(design_of(masks[-1].astype(np.int64), settings.bandwidth), values[-1])
     every = np.concatenate(masks)
     return every, np.concatenate(values).reshape(len(every), -1), -(-len(every) // step)
-
-
-def _fit(masks: Masks, values: Values, settings: Settings) -> list[Result]:
-    players, usable = masks.shape[1], np.isfinite(values)
-    for name, rows in (("empty", ~masks.any(axis=1)), ("full", masks.all(axis=1))):
-        if not usable[rows].any(axis=0).all():
-            raise ValueError(
-                f"f must be finite at the {name} mask, since Shapley values add up to f(all) - "
-                f"f(none), got {values[rows][0].real}; give it a value there"
-            )
-    if len(masks) >= 2**players and usable.all():
-        cells = masks @ 2 ** np.arange(players)[::-1]
-        if len(np.unique(cells)) == 2**players:
-            return [result_of(_transformed(cells, own, players), settings) for own in values.T]
-    groups = coalitions.pair_numbers(masks)
-    fits = core.fit(masks.astype(np.float64), values, replace(settings, groups=groups), None)
-    pairs: dict[bytes, Pairs] = {}
-    results = []
-    for fields, own, rows in zip(fits, values.T, usable.T, strict=True):
-        if rows.tobytes() not in pairs:
-            pairs = {rows.tobytes(): Pairs(masks[rows])}
-        result = result_of(fields, settings)
-        errors = np.full(len(masks), np.nan, np.complex128)
-        errors[fields["held_out_rows"]] = result.held_out @ [1, -1]
-        residual = own[rows] - result(masks[rows], threads=settings.threads)
-        results.append(_corrected(result, pairs[rows.tobytes()], residual, errors[rows]))
-    return results
-
-
-def _transformed(cells: NDArray[np.int64], values: Values, players: int) -> dict[str, Any]:
-    """Return the fields of the exact series, from values at all masks."""
-    table = np.zeros(2**players, np.complex128)
-    np.add.at(table, cells, values / np.bincount(cells)[cells])
-    spectrum = np.fft.fftn(table.reshape((2,) * players), norm="forward").ravel()
-    rounding = 2.0**-52 * float(np.linalg.norm(spectrum))
-    kept = np.argsort(-abs(spectrum), kind="stable")[: np.count_nonzero(abs(spectrum) > rounding)]
-    return {
-        "frequencies": -(kept[:, None] >> np.arange(players)[::-1] & 1),
-        "coefficients": spectrum[kept],
-        "stderr": np.zeros(len(kept)),
-        "shapley_stderr": np.zeros(players),
-        "nfev": len(values),
-        "status": "fitted",
-        "message": f"All {2**players} masks were evaluated. Unless f has noise, that is exact.",
-        "residual": 0.0,
-        "r2": 1.0,
-        "noise": np.nan,
-        "detection_limit": rounding,
-        "real": not values.imag.any(),
-        "dense": True,
-        "rounds": 1,
-        "basis": (),
-    }
-
-
-def _corrected(result: Result, pairs: Pairs, residual: Values, errors: Values) -> Result:
-    """Add the residual's Shapley values as main effects, and meet f at the empty and full mask."""
-    size = float(np.linalg.norm(result.coefficients))
-    result = replace(result, shapley_stderr=pairs.stderr(errors) + _ROUNDING * size)
-    if abs(residual).max() <= _ROUNDING * size:
-        return result
-    # The constant comes first, and then each player's parity.
-    low = np.r_[residual[[pairs.none, pairs.all]].mean(), -pairs.shapley(residual) / 2]
-    low_errors = np.r_[result.residual / np.sqrt(result.nfev), result.shapley_stderr / 2]
-    own = np.count_nonzero(result.frequencies, axis=1) <= 1
-    places = -result.frequencies[own] @ np.arange(1, result.dim + 1)
-    low[places] += result.coefficients[own]
-    parities = -np.eye(result.dim + 1, result.dim, -1, np.int64)
-    coefficients = np.r_[low, result.coefficients[~own]]
-    order = np.argsort(-abs(coefficients), kind="stable")
-    return replace(
-        result,
-        frequencies=np.r_[parities, result.frequencies[~own]][order],
-        coefficients=coefficients[order],
-        stderr=np.r_[low_errors, result.stderr[~own]][order],
-    )

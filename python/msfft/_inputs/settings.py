@@ -123,6 +123,13 @@ class Settings:
     seed: int
     stored: tuple[dict[str, Any], ...] = ()  # the requests of a checkpoint, to be taken first
 
+    @property
+    def budget_is_goal(self) -> bool:
+        """Whether the call asks for the best surrogate that so many runs give, and no more."""
+        goal = self.goal
+        accuracies = goal.tol, goal.r2, goal.min_amplitude
+        return bool(self.inputs and goal.max_samples) and all(own is None for own in accuracies)
+
 
 def checked_settings(
     bandwidth: NDArray[np.int64],

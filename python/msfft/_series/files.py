@@ -17,7 +17,8 @@ _VERSION = 3
 # Earlier versions cannot hold these. A file without them is written in version 2.
 _BASES_SINCE_3 = {"levels", "column polynomial", "log column polynomial"}
 # Each member's dtype and shape: "s" is the number of modes, "d" the dimension, "p" that or zero,
-# "e" the same, "k" the highest degree, "m" the number of tests and "r" that of directions.
+# "e" the same, "k" the highest degree, "m" the number of tests, "r" that of directions, and "j"
+# that of jumps.
 _MEMBERS: dict[str, tuple[type, str]] = {
     "frequencies": (np.int64, "sd"),
     "coefficients": (np.complex128, "s"),
@@ -52,6 +53,7 @@ _OPTIONAL: dict[str, tuple[type, str]] = {
     "shapley_stderr": (np.float64, "e"),
     "directions": (np.float64, "rd"),
     "from_table": (np.bool_, ""),
+    "jumps": (np.complex128, "j"),
 }
 _BASES = {"fourier", "legendre", *_BASES_SINCE_3} | {
     f"{of}polynomial" for of in ("", "log ", "arctan ", "arctan log ")
@@ -112,6 +114,7 @@ def _fields(
         "bandwidth": lengths["d"] > 0 and (fields["bandwidth"] > 0).all(),
         "period": (fields["period"] > 0).all(),
         "shapley_stderr": lengths.get("e", 0) in (0, lengths["d"]),
+        "jumps": lengths.get("j", 0) in (0, 2) and np.isfinite(fields.get("jumps", 0)).all(),
         "directions": np.isfinite(fields.get("directions", 0)).all(),
         "coefficients": np.isfinite(fields["coefficients"]).all(),
         "basis": set(basis) <= _BASES and lengths.get("p", 0) == polynomial.any() * lengths["d"],

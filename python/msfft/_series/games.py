@@ -31,10 +31,16 @@ def _shares(players: NDArray[np.bool_]) -> Any:
     return -2 * (order % 2) / np.maximum(order, 1)
 
 
+def _share_of_jumps(result: Any) -> complex:
+    """Return what each player gets of the jumps at the ends, which treat all players alike."""
+    return complex(np.diff(result.jumps).sum()) / int(result.dim)
+
+
 def shapley_values(result: Any) -> NDArray[Any]:
     """Return those of a Result on masks."""
     players = _players(result, "shapley")
     values: NDArray[Any] = (_shares(players) * result.coefficients) @ players
+    values += _share_of_jumps(result)
     return values.real.copy() if result.real else values
 
 
@@ -70,6 +76,11 @@ def moebius_coefficients(result: Any, max_order: Any) -> dict[tuple[int, ...], A
                 f"max_order={max_order} gives over {_MOST_SETS} Moebius coefficients, since the "
                 f"modes reach order {players.sum(axis=1).max()}; pass a lower max_order"
             )
+    if len(result.jumps):
+        terms, kind = defaultdict(float, terms), np.real if result.real else complex
+        terms[0] += kind(complex(result.jumps[0]))
+        for j in range(result.dim if most else 0):
+            terms[1 << j] += kind(_share_of_jumps(result))
     rounding = 1e-14 * np.linalg.norm(coefficients)
     found = {(): terms.get(0, 0.0)} | {
         _positions(members): value

@@ -92,6 +92,9 @@ class Result:
         vary independently. It is 0 for a fair sample, and widens the errors of `sobol`.
     shapley_stderr : ndarray of float64, shape (dim,) or (0,)
         From `explain`: the standard errors that `shapley` returns.
+    jumps : ndarray of complex128, shape (2,) or (0,)
+        From `explain`, if f jumps at the empty or the full mask: what it adds to the modes at those
+        two. Calling the result, `shapley` and `moebius` include them.
     directions : ndarray of float64, shape (k, dim)
         The oblique directions that the fit follows: none, one or two. Each row has unit length,
         for the inputs scaled to unit variance.
@@ -126,6 +129,7 @@ class Result:
     shapley_stderr: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     directions: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 0)))
     from_table: bool = False
+    jumps: NDArray[np.complex128] = field(default_factory=lambda: np.empty(0, complex))
 
     def __post_init__(self) -> None:
         for name, usual in (
@@ -239,7 +243,7 @@ class Result:
 
         The dict maps each sorted tuple of positions, of up to `max_order`, to its Moebius
         coefficient. The empty tuple has the value of the empty mask. Other sets whose coefficient
-        is zero are left out.
+        is zero are left out. `jumps` would touch every set, so the single players share them.
         """
         return moebius_coefficients(self, max_order)
 
@@ -337,6 +341,8 @@ class Result:
             gradient,
             thread_count(threads),
         ).reshape(points.shape if gradient else points.shape[:-1])
+        if len(self.jumps) and not gradient:
+            values += (points == 0).all(-1) * self.jumps[0] + (points == 1).all(-1) * self.jumps[1]
         return (values.real.copy() if self.real else values)[()]
 
 

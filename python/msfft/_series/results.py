@@ -9,6 +9,7 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._base import printing
 from .._base.archive import File
 from .._base.arguments import flag
 from .._base.status import RecoveryWarning
@@ -49,8 +50,12 @@ class Results(Sequence[Result]):
         return Results(self._results[index]) if isinstance(index, slice) else self._results[index]
 
     def __repr__(self) -> str:
-        successes = sum(result.success for result in self)
-        return f"<msfft.Results: {successes} of {len(self)} outputs succeeded, nfev={self.nfev}>"
+        if not self.success:
+            return f"<msfft.Results: {printing.outcomes(self)}, nfev={self.nfev}>"
+        return f"<msfft.Results: {len(self)} of {len(self)} outputs succeeded, nfev={self.nfev}>"
+
+    def __str__(self) -> str:
+        return f"{printing.outcomes(self)}, from {self.nfev:,} samples"
 
     def __call__(self, x: ArrayLike, *, threads: int | None = None) -> NDArray[Any]:
         """Return the outputs at points of shape ``(..., dim)``, in the shape ``(..., k)``."""
@@ -94,10 +99,11 @@ def results_of(outputs: list[dict[str, Any]], settings: Settings) -> Result | Re
     return results[0] if settings.outputs is None else Results(results)
 
 
-def warn_unless_successful(found: Result | Results) -> None:
-    """Warn at the line that made the public call."""
+def warn_unless_successful(found: Result | Results, *, budget_is_goal: bool = False) -> None:
+    """Warn at the line that made the public call, unless spending the budget was all it asked."""
     results = found if isinstance(found, Results) else [found]
-    if failed := [k for k, result in enumerate(results) if not result.success]:
+    missed = [not (own.success or (budget_is_goal and own.status == "budget")) for own in results]
+    if failed := np.flatnonzero(missed).tolist():
         first = results[failed[0]]
         text = f"{first.status}: {first.message}"
         if isinstance(found, Results):

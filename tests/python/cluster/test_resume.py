@@ -95,7 +95,7 @@ def test_a_released_result_opens_whole(name):
         for k, own in enumerate(result if members["outputs"] else [result]):
             prefix = f"{k}/" if members["outputs"] else ""
             later = {"levels": ((),) * own.dim, "undetermined": 0, "shapley_stderr": []}
-            later["directions"] = np.empty((0, own.dim))
+            later |= {"directions": np.empty((0, own.dim)), "from_table": False, "jumps": []}
             stored = {key: members[prefix + key] for key in vars(own).keys() - later}
             np.testing.assert_equal(vars(own), stored | later)
 

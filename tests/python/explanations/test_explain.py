@@ -55,6 +55,83 @@ def test_the_errors_cover_the_truth():
     assert 0.9 <= np.mean(np.array(scores) < 2) <= 0.99
 
 
+ENDS = {"empty": lambda masks: masks.any(axis=1), "full": lambda masks: masks.all(axis=1)}
+
+
+@pytest.mark.parametrize("end", ENDS)
+@pytest.mark.parametrize(("players", "budget"), [(40, 160), (40, 1600), (7, 60)])
+def test_a_jump_at_an_end_is_shared_equally_and_exactly(end, players, budget, tmp_path):
+    w = np.random.default_rng(0).normal(size=players)
+    f = Counted(lambda masks: masks @ w + 5 * ENDS[end](masks))
+    msfft.explain(f, players, max_samples=budget, rng=0).save(tmp_path / "r.npz")
+    result, masks = msfft.load(tmp_path / "r.npz"), np.concatenate(f.batches)
+    assert result.shapley() == pytest.approx(w + 5 / players, abs=1e-9)
+    assert result(masks) == pytest.approx(f(masks), abs=1e-9)
+    assert result.r2 == pytest.approx(1)
+    singles = {(j,): own + 5 / players for j, own in enumerate(w)}
+    assert result.moebius() == pytest.approx({(): 0} | singles, abs=1e-9)
+
+
+@pytest.mark.parametrize("end", ENDS)
+def test_a_jump_costs_no_accuracy_and_the_errors_still_cover(end):
+    scores = []
+    for seed, (players, game) in enumerate(itertools.product(range(12, 32, 6), (products, rules))):
+        f, exact = game(players, seed)
+        smooth, jumping = (
+            msfft.explain(g, players, max_samples=8 * players, rng=seed)
+            for g in (f, lambda masks, f=f: f(masks) + 30 * ENDS[end](masks))
+        )
+        values, errors = jumping.shapley(True)
+        misses = abs(values - exact - 30 / players)
+        assert np.linalg.norm(misses) < 1.5 * np.linalg.norm(smooth.shapley() - exact) + 1e-9
+        scores.extend(misses / errors)
+    assert np.mean(np.array(scores) < 2) >= 0.88
+
+
+def test_its_own_masks_get_no_advice_about_columns():
+    w = np.r_[np.random.default_rng(0).normal(size=10), np.zeros(50)]
+    result = msfft.explain(lambda masks: np.tanh(masks @ w), 60, max_samples=400, rng=0)
+    assert result.undetermined == 0
+    assert f"leaves a share of {1 - result.r2:.3g}" in result.message
+    assert "column" not in result.message
+
+
+@pytest.mark.parametrize("scale", [1e160, 1e-170])
+@pytest.mark.parametrize("budget", [60, 256])
+def test_values_of_any_size_have_their_figures(scale, budget):
+    f = saturating(8)
+    result = msfft.explain(lambda masks: scale * f(masks), 8, max_samples=budget, rng=0)
+    values, errors = result.shapley(True)
+    assert (abs(values / scale - by_enumeration(f, 8)) < 5 * errors / scale + 1e-12).all()
+    assert (errors / scale).max() < 0.3
+
+
+@pytest.mark.filterwarnings("ignore::msfft.RecoveryWarning")
+def test_a_success_has_errors_however_many_masks_fail():
+    statuses = []
+    for seed, share in enumerate(np.linspace(0.1, 0.9, 40)):
+        f = saturating(8, seed)
+
+        def flaky(masks, f=f, share=share, seed=seed):
+            fails = (scrambled(masks + seed) < share) & (masks.std(axis=1) > 0)
+            return np.where(fails, np.nan, f(masks))
+
+        result = msfft.explain(flaky, 8, max_samples=30, nan_policy="omit", rng=seed)
+        assert result.success == np.isfinite(result.shapley(True)).all()
+        statuses.append(result.status)
+    assert set(statuses) == {"fitted", "stalled"}
+
+
+def test_masks_that_fail_for_a_reason_are_no_success():
+    def f(masks):
+        return np.where(
+            masks[:, 2] & masks[:, 5] & ~masks.all(axis=1), np.nan, saturating(12)(masks)
+        )
+
+    with pytest.warns(msfft.RecoveryWarning, match="not at random"):
+        msfft.explain(f, 12, max_samples=400, nan_policy="omit", rng=0)
+
+
 def test_a_thousand_players():
     def f(masks):
         return 3 * masks[:, 7] + 2 * masks[:, 7] * masks[:, 900] - masks[:, 400]

@@ -115,7 +115,7 @@ def test_a_value_that_is_not_finite_names_its_point(bad, vectorized):
         (lambda x: x[1:, 0], ValueError, "must return shape"),
         (lambda x: 1.0, ValueError, "vectorized=False"),
         (lambda x: None, TypeError, "real or complex numbers"),
-        (lambda x: ["a"] * len(x), TypeError, "real or complex numbers"),
+        (lambda x: ["a"] * len(x), TypeError, "must hold numbers, got 'a' in row 0"),
         (lambda x: np.ma.masked_all(len(x)), ValueError, "masked"),
         (lambda x: np.full(len(x), 1e200), ValueError, "rescale"),
     ],

@@ -144,7 +144,7 @@ def test_masks_are_kept_or_refused(named):
             named(x)
     t = np.arange(500)
     channel = np.ma.array(np.where(t % 50 == 7, 1e6, np.cos(0.3 * t)), mask=t % 50 == 7)
-    with pytest.raises(ValueError, match="masked or null entry .* 19 more gaps"):
+    with pytest.raises(ValueError, match=r"masked or null entry .* 19 more gaps"):
         msfft.find_tones([channel, channel], axis=1)
     _, tones = msfft.find_tones([channel, channel], axis=1, nan_policy="omit")
     assert tones.amplitudes == pytest.approx([1])
