@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any, Unpack, overload
@@ -16,13 +15,12 @@ from ._base.arguments import Bandwidth, NanPolicy, Period, Seed
 from ._base.native import core
 from ._data.cells import OMIT, Cells, read_cells
 from ._data.containers import evaluated
-from ._data.tables import by_name, column_names, misaligned
+from ._data.doubts import notes_on_reading
+from ._data.tables import by_name, column_names
 from ._evaluation.progress import Reporter
 from ._inputs.columns import (
     check_shape,
     group_numbers,
-    misread_labels,
-    misread_numbers,
     read_columns,
     read_points,
     table_columns,
@@ -31,8 +29,6 @@ from ._inputs.inputs import Input, Inputs, bandwidths, check_count, labels_of, r
 from ._inputs.settings import checked_goal, checked_settings
 from ._series.result import Result
 from ._series.results import Results, results_of, warn_unless_successful
-
-_MOST_NOTES = 5
 
 
 @overload
@@ -147,7 +143,7 @@ def fit(
     RecoveryWarning
         If the result is not a success.
     UserWarning
-        If a column of text looks like numbers.
+        If a column of text looks like numbers, or the last row like a total.
 
     Examples
     --------
@@ -197,7 +193,7 @@ def fit(
             points, values = _without_gaps(points, values, labels)
         elif labels:
             labels.refuse_gaps(f"give that row a label of its own, or {OMIT}")
-        notes = _notes_on_reading(columns, x, y, groups)
+        notes = notes_on_reading(columns, values, x, y=y, groups=groups)
         found = core.fit(points, values, settings, reporter or None)
         reporter.finish(found)
     for fields in found:
@@ -229,15 +225,6 @@ def _values(
     if outputs is not None and arguments.count("outputs", outputs) != columns:
         raise ValueError(f"outputs must be {columns}, the number of columns of y, got {outputs}")
     return values.reshape(rows, columns), columns if columns > 1 else outputs
-
-
-def _notes_on_reading(columns: Sequence[Cells], x: Any, y: Any, groups: Any) -> list[str]:
-    """Return what may have been read otherwise than it was meant, and warn of the worst."""
-    numbers = list(filter(None, map(misread_numbers, columns)))
-    if numbers:
-        warnings.warn(" ".join(numbers[:_MOST_NOTES]), stacklevel=3)
-    others = [*map(misread_labels, columns), misaligned(x, "y", y), misaligned(x, "groups", groups)]
-    return [*numbers, *filter(None, others)][:_MOST_NOTES]
 
 
 def _without_gaps(

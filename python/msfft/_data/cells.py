@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import reprlib
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -64,6 +65,8 @@ class Cells:
         gaps = self.gaps() if gaps is None else gaps
         if count := int(np.count_nonzero(gaps)):
             others = f", and {count - 1} more gap{'s' * (count > 2)}" * (count > 1)
+            if count == gaps.size > 1:
+                remedy = "it has no value at all, so drop the column"
             raise ValueError(
                 f"{self.name} must be finite, with no missing value, got "
                 f"{self.describe(gaps)}{others}; {remedy}"
@@ -109,6 +112,20 @@ class Cells:
         gaps = self.gaps().ravel().tolist()
         return [None if gap else as_label(own) for own, gap in zip(entries, gaps, strict=True)]
 
+    def has_labels(self) -> bool:
+        """Return whether these are categories, text or truth values, and so have no order."""
+        if self.categorical or self.values.dtype.kind in "bSUT":
+            return True
+        kinds = set(map(type, self.values[~self.gaps()])) if self.values.dtype == object else ()
+        return bool(kinds) and any(
+            all(issubclass(kind, wanted) for kind in kinds)
+            for wanted in (str | bytes, bool | np.bool_)
+        )
+
+    def label_counts(self) -> Counter[Any]:
+        """Return how often each label occurs."""
+        return Counter(label for label in self.labels() if label is not None)
+
     def _converted(self) -> NDArray[Any]:
         """Return objects or text as numbers, or name the first entry that is none."""
         values = self.values.astype(object)
@@ -132,6 +149,7 @@ class Cells:
 
 def read_cells(name: str, given: Any) -> Cells:
     """Read a number, nested lists, or any library's array, column or table."""
+    _refuse_unsplit(name, given)
     try:
         values, missing = unpack(given)
     except Ragged:
@@ -146,6 +164,16 @@ def read_cells(name: str, given: Any) -> Cells:
         if marked.any():
             missing = np.asarray(marked if missing is None else marked | missing)
     return Cells(name, values, missing, type(given) is not np.ndarray and is_categorical(given))
+
+
+def _refuse_unsplit(name: str, given: Any) -> None:
+    """Raise for a Series whose file has semicolons, and was split at its decimal commas."""
+    is_series = hasattr(type(given), "iloc") and hasattr(type(given), "name")
+    if is_series and ";" in str(given.name) and ";" in str(given.index[:1].tolist()):
+        raise ValueError(
+            f"{name} must be one column, got {given.name!r} with the row label "
+            f"{given.index[0]!r}; read the file with sep=';' and decimal=','"
+        )
 
 
 def is_missing(entry: Any) -> bool:

@@ -143,15 +143,3 @@ def columns_of(table: Any, names: Sequence[str] = ()) -> list[Cells]:
 def columns_of_rows(rows: Cells, names: Sequence[str]) -> list[Cells]:
     """Return the columns of an array whose last axis runs over them."""
     return [rows.part(title(names, j), (..., j)) for j in range(rows.values.shape[-1])]
-
-
-def misaligned(x: Any, name: str, other: Any) -> str | None:
-    """Return a note if two objects of pandas have the same row labels in different orders."""
-    if not all(hasattr(type(own), "iloc") and hasattr(type(own), "index") for own in (x, other)):
-        return None
-    if x.index.equals(other.index) or set(x.index) != set(other.index):
-        return None
-    return (
-        f"The index of {name} has the labels of that of x in another order, and rows were paired "
-        f"by position. To pair them by label, pass {name}.loc[x.index]."
-    )

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import difflib
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 # A number as people write it: with any marks between its digits, and a sign, a currency, a bound or
@@ -21,6 +23,8 @@ _TRUTH = {
 }
 # What people and spreadsheets write for a value that is not there.
 _NO_VALUE = re.compile(r"|[-?.\u2013\u2014]+|n[./]?[ad]\.?|nan|null|missing|#[a-z/0]+[!?]?")
+# A label that occurs once may be a slip for one that occurs so often, is so long, and is so alike.
+_COMMON, _SHORTEST_WORD, _ALIKE = 5, 4, 0.8
 
 
 def _decoded(entry: str | bytes) -> str:
@@ -53,6 +57,8 @@ def remedy(entry: Any) -> str:
     """Return how to make a number of the oddest entry of a column."""
     if not isinstance(entry, str | bytes):
         return "encode it as a number"
+    if re.search("[;\t]", _decoded(entry)):
+        return "those are several cells, so read the file with its sep="
     return (
         "that is text, so convert it with astype(float)",
         "that is text, so read the file with its decimal= and thousands= marks, or strip the unit",
@@ -78,13 +84,23 @@ def spelling(label: str) -> str:
     return "".join(c for c in folded if not c.isspace() and unicodedata.category(c) != "Cf")
 
 
-def two_spellings(labels: list[str]) -> tuple[str, str] | None:
-    """Return the first two labels that differ in their spelling alone."""
+def two_spellings(counts: Mapping[str, int]) -> tuple[str, str] | None:
+    """Return a label and a rarer one that may be meant as the same. The commonest come first."""
     seen: dict[str, str] = {}
-    for label in labels:
+    for label, count in counts.items():
         if (first := seen.setdefault(spelling(label), label)) != label:
             return first, label
+        common = (own for own in counts if counts[own] >= _COMMON) if count == 1 else ()
+        if twin := next((own for own in common if _is_slip(spelling(label), spelling(own))), None):
+            return twin, label
     return None
+
+
+def _is_slip(rare: str, common: str) -> bool:
+    """Return whether one word is another with a slip of the pen, or with marks around it."""
+    if len(common) < _SHORTEST_WORD or re.sub(r"\d", "", rare) == re.sub(r"\d", "", common):
+        return False
+    return common in rare or difflib.SequenceMatcher(None, rare, common).ratio() >= _ALIKE
 
 
 def marks_no_value(label: str) -> bool:

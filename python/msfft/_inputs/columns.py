@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import reprlib
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data import text
 from .._data.cells import Cells, Label, read_cells
+from .._data.doubts import numbers_as_text
 from .._data.tables import columns_of, columns_of_rows
 from .codes import codes_of
 from .inputs import Input
@@ -23,36 +22,11 @@ _LARGEST = 1e120
 _FEW_LABELS = 10
 
 
-def _has_levels(column: Cells) -> bool:
-    if column.categorical or column.values.dtype.kind in "bSUT":
-        return True
-    kinds = set(map(type, column.values[~column.gaps()])) if column.values.dtype == object else ()
-    return bool(kinds) and any(
-        all(issubclass(kind, wanted) for kind in kinds) for wanted in (str | bytes, bool | np.bool_)
-    )
-
-
-def _label_counts(column: Cells) -> Counter[Any]:
-    return Counter(label for label in column.labels() if label is not None)
-
-
-def _where(column: Cells, label: Label) -> str:
-    return column.describe(np.array([own == label for own in column.labels()]))
-
-
-def _numbers_as_text(column: Cells, counts: Counter[Any]) -> str | None:
-    """Return the oddest cell and the remedy, if the column holds numbers that were left as text."""
-    if column.categorical or not all(isinstance(label, str) for label in counts):
-        return None
-    odd = text.oddest_number(counts)
-    return None if odd is None else f"{_where(column, odd)}; {text.remedy(odd)}"
-
-
 def _levels(column: Cells) -> tuple[Label, ...]:
     """Return the labels, the commonest first."""
-    counts = _label_counts(column)
+    counts = column.label_counts()
     if len(counts) > MOST_LABELS or len(counts) > max(_FEW_LABELS, 0.8 * counts.total()):
-        if cause := _numbers_as_text(column, counts):
+        if cause := numbers_as_text(column):
             raise ValueError(f"{column.name} must hold numbers or labels that repeat, got {cause}")
         raise ValueError(
             f"{column.name} must repeat its labels, and have at most {MOST_LABELS}, got "
@@ -65,37 +39,6 @@ def _levels(column: Cells) -> tuple[Label, ...]:
 def _places(column: Cells, levels: Sequence[Label]) -> NDArray[np.float64]:
     places = {None: np.nan} | {label: k for k, label in enumerate(levels)}
     return np.array([places[label] for label in column.labels()], np.float64)
-
-
-def misread_numbers(column: Cells) -> str | None:
-    """Return a note if a column was read as labels, but looks like numbers."""
-    cause = _numbers_as_text(column, _label_counts(column)) if _has_levels(column) else None
-    return cause and (
-        f"The {column.name} was read as labels without an order, but looks like numbers, with "
-        f"{cause}. If it does hold labels, make it categorical."
-    )
-
-
-def misread_labels(column: Cells) -> str | None:
-    """Return a note if a label may be another spelling of one, or stand for a missing value."""
-    counts = _label_counts(column) if _has_levels(column) else Counter()
-    labels = [label for label, _ in counts.most_common() if isinstance(label, str)]
-    if pair := text.two_spellings(labels):
-        # Escapes show the difference where the two would print alike.
-        escaped = "" if all(map(str.isascii, pair)) else f" (that is {pair[0]!a} and {pair[1]!a})"
-        return (
-            f"The {column.name} has the label {pair[0]!r}, and also {_where(column, pair[1])}"
-            f"{escaped}, which count as two. If they are one, spell them alike."
-        )
-    if (
-        not column.categorical
-        and (mark := next(filter(text.marks_no_value, labels), None)) is not None
-    ):
-        return (
-            f"The {column.name} has {_where(column, mark)}, which counts as a label. If it marks a "
-            "missing value, list it in na_values= when the file is read."
-        )
-    return None
 
 
 def table_columns(x: Any, names: Sequence[str]) -> list[Cells]:
@@ -111,7 +54,8 @@ def table_columns(x: Any, names: Sequence[str]) -> list[Cells]:
 def check_shape(shape: tuple[int, ...]) -> None:
     """Raise unless points of this shape can be fitted."""
     if len(shape) not in (1, 2) or 0 in shape:
-        raise ValueError(f"x must have shape (n, dim) and not be empty, got shape {shape}")
+        hint = "; if a file was read as one column, read it with its sep=" * (shape[1:] == (0,))
+        raise ValueError(f"x must have shape (n, dim) and not be empty, got shape {shape}{hint}")
 
 
 def read_columns(
@@ -120,12 +64,10 @@ def read_columns(
     """Return the points, and an input for each column. With `omit`, points may hold NaN."""
     points, entries = [], []
     for column in columns:
-        levels = _levels(column) if _has_levels(column) else ()
+        levels = _levels(column) if column.has_labels() else ()
         values = _places(column, levels) if levels else column.coordinates()
         gaps = ~np.isfinite(values)
-        if gaps.all():
-            column.refuse_gaps("drop the column", gaps)
-        if not omit:
+        if not omit or gaps.all():
             column.refuse_gaps(gaps=gaps)
         if (huge := ~gaps & (abs(values) >= _LARGEST)).any():
             raise ValueError(

@@ -114,6 +114,16 @@ def test_workers_get_descriptions_and_the_oracle_once_with_few_tasks_in_flight()
     assert max(flying) <= 4
 
 
+def test_the_cache_of_a_dask_executor_answers_no_repeat(client, tmp_path):
+    def f(x):
+        return np.cos(2 * np.pi * x[:, 0]) + np.random.default_rng().normal(0, 0.1, len(x))
+
+    options = {"checkpoint": tmp_path / "run.db", "workers": client.get_executor()}
+    result = msfft.recover(f, 3, 9, rng=0, **options)
+    assert result.noise == pytest.approx(0.1, rel=0.3)
+    assert len(np.unique(msfft.load_samples(tmp_path / "run.db")[1])) == result.nfev
+
+
 def test_a_dask_worker_may_die(client, tmp_path):
     truth, _ = planted_sum()
     calls = []

@@ -79,6 +79,32 @@ def test_a_second_spelling_of_a_label_is_reported(other):
     assert f"{other!r} in row 80" in message
 
 
+@pytest.mark.parametrize("slip", ["rapdi", "**rapid**", "rapid?"])
+def test_a_label_that_occurs_once_beside_its_like_is_reported(slip):
+    labels = np.array(["plain", "rapid", "slag"], object)[THIRDS]
+    labels[80] = slip
+    assert f"'rapid', and also {slip!r} in row 80" in fit(labels).message
+    labels[80] = "volcanic"
+    assert "spell" not in fit(labels).message
+
+
+def test_a_row_of_totals_is_reported():
+    with pytest.warns(UserWarning, match="in row 90, the sum of all others"):
+        msfft.fit(np.r_[U, U.sum()], np.r_[LOAD, LOAD.sum().round()], rng=0)
+
+
+@pytest.mark.parametrize("decimal", [".", ","])
+def test_a_file_with_semicolons_is_named(decimal):
+    file = pd.DataFrame({"day": range(90), "level": U}).to_csv(
+        sep=";", decimal=decimal, index=False
+    )
+    frame = pd.read_csv(io.StringIO(file))
+    with pytest.raises((TypeError, ValueError), match=r"read the file with.* sep="):
+        msfft.find_tones(frame.iloc[:, -1], t=frame.iloc[:, 0])
+    with pytest.raises(ValueError, match="read it with its sep="):
+        msfft.fit(frame.iloc[:, :-1], frame.iloc[:, -1])
+
+
 def test_a_mark_of_a_missing_label_is_reported():
     assert "'?' in row 45" in fit(np.array(["?", "steel", "brass"])[THIRDS]).message
 

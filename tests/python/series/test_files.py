@@ -96,6 +96,19 @@ def test_a_flipped_bit_is_refused_or_harmless(result, saved):
     assert all(refusal.startswith("cannot load") for refusal in refusals)
 
 
+def test_no_flipped_bit_in_the_directory_hides_an_optional_member():
+    result = msfft.explain(lambda m: np.tanh(m @ np.arange(6.0)), 6, max_samples=30, rng=0)
+    result.save(file := io.BytesIO())
+    whole, refused = file.getvalue(), 0
+    for at in range(whole.rindex(b"levels.npy") - 46, len(whole)):
+        damaged = whole[:at] + bytes([whole[at] ^ 1 << at % 8]) + whole[at + 1 :]
+        try:
+            assert_identical(msfft.load(io.BytesIO(damaged)), result)
+        except ValueError:
+            refused += 1
+    assert refused > 100
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

@@ -158,3 +158,32 @@ def test_names_stay_text_in_a_plot(kind):
     assert "a_$ and b_$" in [
         label.get_text() for label in ax.get_xticklabels() + ax.get_yticklabels()
     ]
+
+
+@pytest.mark.parametrize(
+    ("entry", "mean"),
+    [
+        (stats.truncate(stats.Normal(), 0, 3), stats.truncnorm(0, 3).mean()),
+        (stats.exp(stats.Normal(sigma=0.3)), np.exp(0.045)),
+        (stats.abs(stats.Normal()), (2 / np.pi) ** 0.5),
+        (stats.order_statistic(stats.Uniform(a=0, b=1), r=2, n=4), 0.4),
+        (stats.Binomial(n=10, p=0.3), 3),
+        (stats.poisson(3, loc=0.3), 3.3),
+        (stats.binom(40, 0.5, loc=-0.1), 19.9),
+        (ot.FiniteDiscreteDistribution([[1], [2e6], [5e6]]), (7e6 + 1) / 3),
+        (ot.Mixture([ot.Dirac(0), ot.Exponential(1)], [0.3, 0.7]), 0.7),
+        (ot.Mixture([ot.Dirac(0), ot.Exponential(1)], [0.6, 0.4]), 0.4),
+    ],
+    ids=range(10),
+)
+def test_transformed_shifted_and_mixed_distributions(entry, mean):
+    result = msfft.recover(lambda x: x[:, 0], inputs=[entry], rng=0)
+    assert result.mean == pytest.approx(mean, rel=1e-3)
+
+
+def test_the_groups_of_a_salib_problem_go_to_sobol():
+    problem = {"names": ["a", "b", "c"], "bounds": [[0, 1]] * 3, "groups": ["u", "v", "u"]}
+    result = msfft.recover(lambda x: x.sum(axis=1), inputs=problem, rng=0)
+    indices = result.sobol(groups=problem["groups"])
+    assert indices.names == ("u", "v")
+    assert indices.first_order == pytest.approx([2 / 3, 1 / 3])
