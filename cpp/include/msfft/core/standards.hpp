@@ -26,6 +26,10 @@ inline constexpr double least_explained = 0.1;
 inline constexpr double most_failed = 0.6;
 /// Variation under this share of f's deviation is taken for rounding, as in single precision.
 inline constexpr double rounding_share = 1e-6;
+/// The rounding errors of computing f can fake a mode of this share of its RMS. Values that vary
+/// by under the second share of it may be a constant. See ValueScale.
+inline constexpr double last_bits_of_a_mode = 0x1p-46;
+inline constexpr double last_bits_of_a_constant = 0x1p-49;
 /// By default, the smallest mode worth finding is this share of the noise.
 inline constexpr double amplitude_share = 0.25;
 /// The confidence bound on an error lies this many deviations above its estimate.
@@ -195,6 +199,8 @@ inline constexpr double coarse_rounding = 100;
 /// Repeats that differ by more than these shares of the RMS of f and of its deviation are noisy.
 inline constexpr double last_bits_of_size = 1e-13;
 inline constexpr double last_bits_of_spread = 1e-10;
+/// Rounding moves a value across the ends of the period by this share of the RMS of f.
+inline constexpr double last_bits_of_a_step = 0x1p-45;
 /// Noise that repeats is the main kind if it is this many times the noise that does not.
 inline constexpr double rough_over_random = 3;
 /// The least misfit of three segments is this much under the true one.
@@ -288,6 +294,8 @@ inline constexpr double samples_of_a_tiny_grid = 64;
 inline constexpr double rounding_in_a_coefficient = 4;
 /// Under tol, a dense FFT leaves out at most this share of the squared error allowed.
 inline constexpr double dense_tol_share = 0.999;
+/// The error of a solution that is not exact is reported if so many random points have tested it.
+inline constexpr double least_fair_tests = 16;
 /// An exact solution makes do with this share of its tests if the budget is spent.
 inline constexpr double tests_if_spent = 0.25;
 
@@ -316,6 +324,8 @@ inline constexpr std::size_t longest_for_fisher = 256;
 
 /// Noise has a peak above the threshold in one comb of so many.
 inline constexpr double combs_for_a_false_peak = 1000;
+/// The relative rounding error of computing an entry, or a phase.
+inline constexpr double last_bits = 0x1p-48;
 /// What is left is noise, not rounding, from this many times the rounding error on.
 inline constexpr double over_rounding = 4;
 /// It is coloured if entries correlate by this much, or if one stretch of its floor lies so many
