@@ -2,9 +2,11 @@
 // every method fills in the same way.
 #pragma once
 
+#include <algorithm>
 #include <sstream>
 #include <string>
 
+#include "msfft/core/goal.hpp"
 #include "msfft/core/sampler.hpp"
 
 namespace msfft::detail {
@@ -35,6 +37,31 @@ inline double share_explained(double residual, double variance, double rounding)
   return variance > square(rounding) ? 1 - square(residual) / variance : 1;
 }
 
+/// The mean of |f|^2, as a result's own figures give it.
+inline double power_of_f(const Result& result) {
+  double in_modes = 0;
+  double in_mean = 0;
+  for (size_t k = 0; k < result.size(); ++k) {
+    const Int* w = &result.frequencies[k * result.dim];
+    const bool constant = std::all_of(w, w + result.dim, [](Int entry) { return entry == 0; });
+    (constant ? in_mean : in_modes) += power_of(result.coefficients[k]);
+  }
+  const double error = square(result.residual);
+  return in_mean + std::max(in_modes + error, result.r2 < 1 ? error / (1 - result.r2) : 0);
+}
+
+/// The relative L2 error, which tol bounds.
+inline double relative_error(const Result& result) {
+  return result.residual == 0 ? 0 : result.residual / std::sqrt(power_of_f(result));
+}
+
+/// Whether a result would meet tol and r2 if its RMS error were `error`.
+inline bool meets_goal(const Result& result, const Goal& goal, double error) {
+  const double factor = error == result.residual ? 1 : error / result.residual;
+  return (!goal.tol || factor * relative_error(result) <= *goal.tol) &&
+         (!goal.r2 || 1 - square(factor) * (1 - result.r2) >= *goal.r2);
+}
+
 namespace messages {
 
 MSFFT_COLD inline std::string goal(const Goal& goal) {
@@ -43,6 +70,19 @@ MSFFT_COLD inline std::string goal(const Goal& goal) {
   words.precision(12);
   if (goal.r2) words << "r2=" << *goal.r2;
   return words.str();
+}
+
+/// How to loosen the goals that are set.
+MSFFT_COLD inline std::string ask_for_less(const Goal& goal) {
+  std::string ways;
+  const auto offer = [&](bool is_set, const char* way) {
+    if (is_set) ways += text(ways.empty() ? "" : " or ", way);
+  };
+  offer(goal.tol.has_value(), "a larger tol");
+  offer(goal.r2.has_value(), "a smaller r2");
+  offer(goal.sparsity.has_value(), "a smaller sparsity");
+  offer(goal.min_amplitude.has_value(), "a larger min_amplitude");
+  return "ask for less, with " + ways;
 }
 
 MSFFT_COLD inline std::string largest(double cutoff, size_t sparsity) {
@@ -75,12 +115,13 @@ inline const char* untested_boundary(double r2) {
 }
 
 /// `limit` names what has run out.
-MSFFT_COLD inline Ending spent(const std::string& limit) {
+MSFFT_COLD inline Ending spent(const std::string& limit, const Goal& goal) {
   return {Status::budget,
-          limit +
-              ". The modes are the best that the samples give. To get more, raise "
-              "it. To end in success, set a goal within reach: tol, r2, sparsity or "
-              "min_amplitude."};
+          text(limit, ". The modes are the best that the samples give. To get more, raise it. ",
+               "To end in success, ",
+               has_goal(goal) ? "do that or " + ask_for_less(goal)
+                              : "set a goal within reach: tol, r2, sparsity or min_amplitude",
+               ".")};
 }
 
 MSFFT_COLD inline Ending mostly_failed() {

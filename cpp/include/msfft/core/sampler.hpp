@@ -8,6 +8,7 @@
 
 #include "msfft/core/design.hpp"
 #include "msfft/core/memory.hpp"
+#include "msfft/core/rounding.hpp"
 #include "msfft/core/simd.hpp"
 #include "msfft/core/thread_pool.hpp"
 
@@ -49,11 +50,23 @@ inline bool is_usable(Complex z) {
   return std::abs(z.real()) <= largest_value && std::abs(z.imag()) <= largest_value;
 }
 
-[[noreturn]] inline void refuse_value(Complex value, const std::string& point) {
+/// `omit`: a value that is not finite marks a gap, and so is no error.
+inline bool is_refused(Complex value, bool omit) {
+  return !is_usable(value) && (!omit || is_finite(value));
+}
+
+/// The error for such a value. `name` says which one it is.
+[[noreturn]] inline void refuse_value(Complex value, const std::string& name, bool omit) {
+  const std::string fact = text(name, " is ", value.imag() == 0 ? text(value.real()) : text(value));
+  const char* const pass_omit = "pass nan_policy=\"omit\".";
+  if (!is_finite(value)) {
+    throw std::domain_error(text(fact, "; values must be finite (not NaN or masked). ",
+                                 "If that marks a gap or a failed run, ", pass_omit));
+  }
   throw std::domain_error(
-      text("the value at ", point, " is ", value,
-           "; values must be finite (not NaN or masked) and under ", largest_value,
-           ", so mend or rescale the input, or leave gaps out with nan_policy=\"omit\""));
+      text(fact, "; values must be under ", largest_value,
+           ", so rescale them. If that marks a gap or a failed run, make it NaN",
+           omit ? "." : text(" and ", pass_omit)));
 }
 
 class Sampler {
@@ -76,8 +89,12 @@ class Sampler {
   /// Declares the relative rounding error of the values, where their type tells it.
   void set_precision(double precision) { precision_ = precision; }
 
+  [[nodiscard]] ValueScale scale() const { return {power(), variance(), precision_}; }
+
+  /// The largest mode that rounding can fake, in the values and in phases of this `phase_power`.
   [[nodiscard]] double rounding_amplitude(double phase_power) const {
-    return detail::rounding_amplitude(power(), phase_power, precision_);
+    return std::sqrt(square(scale().last_bits(standard::last_bits_of_a_mode)) +
+                     square(detail::rounding_amplitude(0, phase_power)));
   }
 
   /// The means of f, of |f - mean f|^2 and of |f|^2 over all values so far.
@@ -110,10 +127,10 @@ class Sampler {
     Tally fresh = tally(n);
     if (omit_ && !std::isfinite(fresh.squares)) {
       for (size_t i = 0; i < n; ++i) {
-        if (is_finite(values_[i])) continue;
-        answer.failed.push_back(i);
-        values_[i] = pivot_;
+        if (!is_finite(values_[i])) answer.failed.push_back(i);
       }
+      if (!is_usable(pivot_)) refuse(design);  // before it is copied into the gaps
+      for (const size_t i : answer.failed) values_[i] = pivot_;
       fresh = tally(n);
     }
     if (!std::isfinite(fresh.squares) || fresh.largest > largest_value) refuse(design);
@@ -178,9 +195,10 @@ class Sampler {
   }
 
   [[noreturn]] void refuse(const Design& design) const {
-    const Complex* bad =
-        std::find_if_not(values_.data(), values_.data() + design.count(), is_usable);
-    refuse_value(*bad, name_point(design, static_cast<size_t>(bad - values_.data()), period_));
+    const Complex* bad = std::find_if(values_.data(), values_.data() + design.count(),
+                                      [&](Complex value) { return is_refused(value, omit_); });
+    const auto at = static_cast<size_t>(bad - values_.data());
+    refuse_value(*bad, "the value at " + name_point(design, at, period_), omit_);
   }
 
   Oracle oracle_;

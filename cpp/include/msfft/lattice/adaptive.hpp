@@ -142,8 +142,7 @@ class AdaptiveMethod {
   [[nodiscard]] std::optional<Ending> gives_up(const Decision& decision) const {
     const Options& goal = run_.options;
     // The edge of a region that fails is a jump too. More modes would only trace it.
-    const bool jumps =
-        state_.jump > 0 || run_.probes.fails_in_a_region(run_.sampler.failed_share());
+    const bool jumps = state_.jump > 0 || run_.seen.fails_in_a_region();
     if (decision.need == Need::modes &&
         empty_rounds_ >= tuning::most_empty_rounds / (jumps ? 2 : 1))
       return run_.stalled(messages::unreadable);
@@ -159,8 +158,9 @@ class AdaptiveMethod {
     if (!approximating && (jumps || !state_.outside.empty()))
       patience = tuning::patience_if_spilling;
     if (state_.spectrum.bins <= patience) return std::nullopt;
-    return run_.stalled(state_.noise_unconfirmed && state_.varying == 0 ? messages::unexplained
-                                                                        : messages::not_sparse);
+    return run_.stalled(state_.noise_unconfirmed && state_.varying == 0
+                            ? messages::unexplained(goal)
+                            : messages::not_sparse(goal));
   }
 
   Offer offer_for(const Decision& decision) {

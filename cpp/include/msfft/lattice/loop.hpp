@@ -142,6 +142,7 @@ class Loop {
 
   Result finish(Method& method, const Ending& ending) const {
     Result result = method.finish(ending);
+    hold_to_its_figures(result, run_.seen, run_.state);
     if (!result.success() && !run_.band.grid() && run_.probes.boundary_tests.empty())
       result.message += messages::untested_boundary(result.r2);
     return result;

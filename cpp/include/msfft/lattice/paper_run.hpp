@@ -114,7 +114,7 @@ class PaperRun final : public Method {
 
   MSFFT_COLD Step plan_spectrum(const Decision& decision) {
     if (decision.blind && state_.spectrum.bins > tuning::patience)
-      return run_.stalled(messages::not_sparse);
+      return run_.stalled(messages::not_sparse(run_.options));
     const double bins = state_.has_spectrum() ? run_.bins_for(decision) : tuning::least_spectrum;
     if (!run_.can_afford_spectrum(bins)) return run_.unaffordable(bins);
     return run_.affordable(

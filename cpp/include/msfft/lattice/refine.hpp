@@ -89,7 +89,7 @@ class Refiner {
   /// An array's entries are cheaper than the search. And where f fails in a whole region, a mode
   /// cannot be told from its neighbours.
   [[nodiscard]] bool may_search() const {
-    return !run_.store.is_array() && !run_.probes.fails_in_a_region(run_.sampler.failed_share());
+    return !run_.store.is_array() && !run_.seen.fails_in_a_region();
   }
 
   [[nodiscard]] Background background() const {

@@ -35,7 +35,7 @@ class LatticeRun {
         store(array),
         fit(band, pool),
         seen{options, band,        sampler,          store,      fit,
-             probes,  diagnostics, whole_band_error, conventions},
+             probes,  diagnostics, whole_band_tests, conventions},
         memory_(memory_limit(settings)),
         cap_(cap_of(settings)),
         budget_(cap_) {
@@ -57,7 +57,7 @@ class LatticeRun {
   Fit fit;
   ProbeSummary probes;
   Diagnostics diagnostics;
-  HeldOutError whole_band_error;
+  WholeBandTests whole_band_tests;
   Assessment state;
   Evidence seen;
   /// A round is held as its DFT. Until the run has so many samples, its values are kept as well.
@@ -113,8 +113,8 @@ class LatticeRun {
       return messages::out_of_budget(
           seen, state, text("The next round would not fit in ", memory_ / 1e9, " GB of memory"));
     if (!options.max_samples && spent() < budget_ / 2)
-      return stalled(
-          text("The next step would take ", as_count(samples), " samples. ", messages::not_sparse));
+      return stalled(text("The next step would take ", as_count(samples), " samples. ",
+                          messages::not_sparse(options)));
     return messages::out_of_budget(
         seen, state,
         text(options.max_samples ? "" : "The default ",
@@ -185,9 +185,15 @@ class LatticeRun {
 
   /// The ending, unless the run has failed before it knows its error. A small spectrum tells that.
   MSFFT_COLD Step measure_before(const Ending& ending) {
-    const bool known =
-        is_success(ending.status) || state.has_spectrum() || whole_band_error.count() > 0;
+    const bool known = is_success(ending.status) || state.has_spectrum();
     if (known || band.grid() || sampler.count() == sampler.failed()) return ending;
+    if (whole_band_tests.all.count() > 0) {  // plain points leave that solution as it is
+      const bool wanted = whole_band_tests.fair.count() < tuning::least_spectrum &&
+                          probes.scattered < 2 * tuning::least_spectrum;
+      return wanted && can_afford(tuning::least_spectrum)
+                 ? plan_probe({Probe::scattered, tuning::least_spectrum})
+                 : ending;
+    }
     RoundPlan plan{Layout::spectrum, draw_lattice(tuning::least_spectrum),
                    band.random_point(random)};
     return can_afford(plan.cost()) ? Step(std::move(plan)) : ending;

@@ -146,6 +146,18 @@ inline constexpr double dense_advantage = 8;
 /// modes down to this share of the largest.
 inline constexpr double dense_if_leaking = 0x1p20;
 inline constexpr double leakage_share = 0.02;
+/// Before a dense FFT, a mean of this many deviations is subtracted.
+inline constexpr double large_offset = 1000;
+
+/// The bandwidth that a message advises leaves this share of the error allowed to the modes beyond
+/// it.
+inline constexpr double share_beyond_the_band = 0.5;
+/// It is extrapolated if their power falls at least as this power of the width, and by up to this
+/// factor.
+inline constexpr double least_decay = 1;
+inline constexpr double most_widening_advised = 1000;
+/// The slowest part of a spectrum lasts longest, so only this share of the rate is counted on.
+inline constexpr double lasting_decay = 2.0 / 3;
 
 // Joint decoding.
 

@@ -15,10 +15,11 @@ inline std::vector<Complex> ask(const Oracle& oracle, const Design& design, size
                                 const Options& options) {
   std::vector<Complex> values(design.count() * outputs);
   oracle(design, values.data());
+  const bool omit = options.nan_policy == NanPolicy::omit;
   for (size_t i = 0; i < values.size(); ++i) {
-    const bool failed = options.nan_policy == NanPolicy::omit && !is_finite(values[i]);
-    if (!failed && !is_usable(values[i]))
-      refuse_value(values[i], name_point(design, i / outputs, options.period));
+    if (is_refused(values[i], omit))
+      refuse_value(values[i], "the value at " + name_point(design, i / outputs, options.period),
+                   omit);
   }
   return values;
 }

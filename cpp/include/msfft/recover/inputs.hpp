@@ -127,9 +127,10 @@ class InputsPolicy {
   [[nodiscard]] Ending out_of_budget() const {
     if (budget_ < cap_ && spent() < cap_)
       return messages::spent(
-          text("There is no room for more than ", static_cast<Int>(spent()), " samples"));
+          text("There is no room for more than ", static_cast<Int>(spent()), " samples"), options_);
     return messages::spent(text(options_.max_samples ? "" : "The default ",
-                                "max_samples=", static_cast<Int>(cap_), " is spent"));
+                                "max_samples=", static_cast<Int>(cap_), " is spent"),
+                           options_);
   }
 
   std::vector<Result> conclude(const Ending& ending) {

@@ -48,8 +48,10 @@ class Policy final : public Method {
     if (own.success() || !worthwhile || !can_fit(0) || run_.state.exact()) return own;
     const Result fitted = counted(regression_.conclude(update_samples(), ending).front());
     // Both errors are rough, and the fit has seen more samples, so it wins a near tie.
-    const bool lattices_win = own.residual < tuning::clear_win * fitted.residual ||
-                              (std::isnan(own.residual) && lattices_.took_whole_band());
+    const bool unreported = std::isnan(own.residual) && run_.state.has_spectrum();
+    const double error = unreported ? std::sqrt(run_.state.error_power()) : own.residual;
+    const bool lattices_win = error < tuning::clear_win * fitted.residual ||
+                              (std::isnan(error) && lattices_.took_whole_band());
     return lattices_win && !fitted.success() ? own : fitted;
   }
 

@@ -92,8 +92,10 @@ class TonePeeler {
     const double deviation = std::sqrt(record_.variance());
     const double steps =
         record_.integral() && deviation > 4 && power_ < 0.16 ? 1 / std::sqrt(deviation) : 0;
-    return std::max({steps, std::max(precision_, 0x1p-48) * (deviation + std::abs(record_.mean())),
-                     0x1p-48 * as_real(record_.size()) * deviation});
+    constexpr double share = standard::tones::last_bits;
+    const ValueScale scale{square(deviation + std::abs(record_.mean())), record_.variance(),
+                           precision_};
+    return std::max({steps, scale.last_bits(share), share * as_real(record_.size()) * deviation});
   }
 
   /// The power of the noise, with the entries that the tones have used up allowed for.

@@ -340,8 +340,8 @@ class Record {
 
   void keep(Comb& comb, size_t row, size_t i, Complex value) {
     if (!is_usable(value)) {
-      if (!omit_ || is_finite(value))
-        refuse_value(value, text("[", origin_ + comb.time(row, i), "]"));
+      if (is_refused(value, omit_))
+        refuse_value(value, text("the value at [", origin_ + comb.time(row, i), "]"), omit_);
       ++gaps_;
       return;
     }

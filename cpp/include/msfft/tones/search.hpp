@@ -278,8 +278,7 @@ class ToneSearch {
       if (line == returned_.end() || flattened) fit_.remove({tone});
       if (flattened) fit_.add({tone.frequency, std::polar(line->size, std::arg(tone.amplitude))});
     }
-    result.r2 =
-        share_explained(std::sqrt(record_.power() / spare), record_.variance(), found_.rounding);
+    result.r2 = share_explained(std::sqrt(record_.power() / spare), record_.variance(), 0);
     return result;
   }
 

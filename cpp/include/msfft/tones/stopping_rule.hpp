@@ -81,8 +81,13 @@ inline constexpr const char* narrow_band =
 
 MSFFT_COLD inline std::string unread_peak(const ToneSummary& found) {
   return text(" A peak of ", found.unread,
-              " is left that cannot be read as a steady tone. Set min_amplitude, or try a part of "
-              "the record.");
+              " is left that cannot be read as a steady tone. Give a min_amplitude above that, or "
+              "try a part of the record.");
+}
+
+MSFFT_COLD inline std::string more_tones(const ToneOptions& goal) {
+  return goal.max_tones ? " They are the largest; raise max_tones to get more."
+                        : " They are the largest; set max_tones above that count to get more.";
 }
 
 MSFFT_COLD inline std::string hidden_tones(const ToneSummary& found) {
@@ -156,8 +161,7 @@ MSFFT_COLD inline Ending verdict_on_tones(const ToneOptions& goal, const ToneSum
     return {Status::stalled, tones + " " + messages::mostly_gaps().message};
   if (leaves_an_untested_peak(goal, found))
     return {Status::stalled, tones + messages::unread_peak(found)};
-  if (has_more_tones(goal, found))
-    return {Status::truncated, tones + " They are the largest; raise max_tones to get more."};
+  if (has_more_tones(goal, found)) return {Status::truncated, tones + messages::more_tones(goal)};
   if (!is_sharp(goal, found)) return {Status::budget, tones + messages::hidden_tones(found)};
   return {Status::converged, tones + messages::left_by_tones(goal, found)};
 }

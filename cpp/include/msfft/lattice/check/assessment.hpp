@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "msfft/core/ending.hpp"
 #include "msfft/core/goal.hpp"
 #include "msfft/core/held_out_error.hpp"
 #include "msfft/lattice/check/diagnostics.hpp"
@@ -25,6 +26,12 @@ struct Conventions {
   bool starts_from_the_mean = true;
 };
 
+/// The errors of the modes that one lattice over the whole band has given, at other samples.
+struct WholeBandTests {
+  HeldOutError all;   ///< Any sample can refute the modes.
+  HeldOutError fair;  ///< Probes seek out where f is odd, so only the others tell the mean error.
+};
+
 /// All that the stopping rule may see.
 struct Evidence {
   const Options& goal;
@@ -34,8 +41,7 @@ struct Evidence {
   const Fit& fit;
   const ProbeSummary& probes;
   const Diagnostics& diagnostics;
-  /// Of the modes that one lattice over the whole band has given, at all other samples.
-  const HeldOutError& whole_band_error;
+  const WholeBandTests& whole_band_tests;
   Conventions conventions;
 
   [[nodiscard]] std::optional<double> min_amplitude() const {
@@ -43,10 +49,17 @@ struct Evidence {
   }
   [[nodiscard]] size_t sparsity() const { return limit_of(goal.sparsity); }
   /// The least power a sample that a residual can have. On a grid the engine's own phases are
-  /// exact only to N / 2^64.
+  /// exact only to N / 2^64, which does not touch the mean.
   [[nodiscard]] double rounding_power() const {
-    return square(0x1p-53 * std::max(1.0, band.grid() ? band.norm() * 0x1p-9 : 0)) *
-           sampler.power();
+    const double of_phases = band.grid() ? square(band.norm() * 0x1p-9) * sampler.variance() : 0;
+    return square(0x1p-53) * std::max(sampler.power(), of_phases);
+  }
+  /// R^2 for this estimate of the variance of f. Only a constant has none to explain.
+  [[nodiscard]] double r2(double residual, double variance) const {
+    return share_explained(residual, sampler.variance() > 0 ? variance : 0, 0);
+  }
+  [[nodiscard]] bool fails_in_a_region() const {
+    return probes.fails_in_a_region(sampler.failed_share());
   }
 };
 
@@ -81,6 +94,8 @@ struct Assessment {
   [[nodiscard]] bool quiet() const { return targets == 0 || meets_tol; }
   /// Whether nothing but rounding error disturbs the modes that remain.
   [[nodiscard]] bool exact() const { return rounding && resolved; }
+  /// Whether the modes are all that f has, so that only noise or rounding is left.
+  [[nodiscard]] bool complete() const { return resolved && targets == 0; }
   [[nodiscard]] double error_power() const { return spectrum.total + omitted_power; }
 
   /// Whether tol holds if the residual has this power. The modes outside the band are known only as
@@ -106,6 +121,12 @@ struct Assessment {
     return {spectrum.floor, std::max(spectrum.total, spectrum.floor)};
   }
 };
+
+/// Where f fails in a whole region, only modes that are all of f elsewhere say what it would be
+/// there. On a grid not even those do, since other modes can agree with them wherever f works.
+inline bool guesses_in_a_region(const Evidence& seen, const Assessment& state) {
+  return seen.fails_in_a_region() && (seen.band.grid() || !state.complete());
+}
 
 /// The squared standard error of a coefficient, which `power` a sample disturbs. The constant may
 /// rest on the spectrum.
@@ -150,6 +171,7 @@ inline void assess_floor_alone(Assessment& state, const Evidence& seen, double f
   const double least = standard::same_noise * std::sqrt(seen.rounding_power());
   const double faked = standard::lattice::floor_artefact * floor;
   state.rounding =
+      seen.sampler.scale().is_constant() ||
       floor <= std::max({standard::rounding_share * seen.probes.spread, state.artefact, least});
   state.resolved = state.rounding || passes_for_noise(seen, floor);
   state.noise = state.resolved ? floor : seen.goal.noise.value_or(0);
@@ -326,9 +348,9 @@ inline Assessment assess(const Evidence& seen, ResidualSpectrum reading) {
   state.jump = seen.probes.jump(seen.probes.sigma);
   if (seen.fit.spectrum() != nullptr) {
     state.spectrum = std::move(reading);
-  } else if (seen.whole_band_error.count() > 0) {
-    state.spectrum.total = state.spectrum.floor = seen.whole_band_error.power();
-    state.spectrum.resolution = seen.whole_band_error.count();
+  } else if (seen.whole_band_tests.all.count() > 0) {
+    state.spectrum.total = state.spectrum.floor = seen.whole_band_tests.all.power();
+    state.spectrum.resolution = seen.whole_band_tests.all.count();
   } else {  // all modes count, and nothing is known of the rest
     state.artefact = seen.sampler.rounding_amplitude(0);
     state.inside =

@@ -54,8 +54,10 @@ inline Result result_of_table(const Evidence& seen, const Table& table, double p
   // What failed runs leave open: nothing if the floor is low, and up to all that they held.
   const double open = sampler.failed() > 0 ? sampler.failed_share() * table.floor().first : 0;
   const double error = std::sqrt(std::max(variance + open, seen.rounding_power() / n));
-  const bool modest = approximates(seen.goal);
-  const double total = modest ? table.powers().first : 0;
+  const double sigma = std::sqrt(variance * n * passes);
+  // Averaging passes takes this much of the noise out of the table. A fresh value has it.
+  const double averaged = square(sigma) * (1 - 1 / passes);
+  const double variation = table.powers(1).first + averaged;
   const double mean = power_of(table[0]);
   // A mode takes its entries of the result, and its key while they are sorted.
   const double room =
@@ -66,25 +68,29 @@ inline Result result_of_table(const Evidence& seen, const Table& table, double p
   if (mean > floor && mean <= wanted) chosen.push_back(0);
 
   Result result = blank_result(seen, {}, {});
-  const double enough = modest ? standard::lattice::dense_tol_share *
-                                     allowed_power(seen.goal, total, table.powers(1).first)
-                               : -infinity;
-  const bool meets_tol =
-      table.move_to(result, chosen, limit, total, enough, error, seen.fit.pool());
+  // A coefficient that is kept has fitted its noise, and brings that error to a fresh value too.
+  const auto noise_with = [&](size_t kept) { return averaged + 2 * as_real(kept) * variance; };
+  const size_t most_kept = std::min(limit, (result.real ? 2 : 1) * chosen.size());
+  const double enough = approximates(seen.goal)
+                            ? standard::lattice::dense_tol_share *
+                                      allowed_power(seen.goal, mean + variation, variation) -
+                                  noise_with(most_kept)
+                            : -infinity;
+  const bool meets_tol = table.move_to(result, chosen, limit, mean + variation - averaged, enough,
+                                       error, seen.fit.pool());
   const auto [left, largest] = table.powers();
-  const Ending ending =
-      ending_of_whole_grid(result.size(), table.size(), largest > wanted && !meets_tol);
-  result.status = ending.status;
-  result.message.insert(0, ending.message + (leaks ? messages::leakage : ""));
+  const bool cut_short = largest > wanted && !meets_tol;
+  result.status = status_of_whole_grid(cut_short);
+  result.message.insert(
+      0, messages::dense(result.size(), table.size()) +
+             (cut_short ? messages::more_coefficients(limit < seen.sparsity()) : "") +
+             (leaks ? messages::leakage(seen.band) : ""));
   result.dense = true;
-  const double sigma = std::sqrt(variance * n * passes);
   const double given = seen.goal.noise.value_or(sigma);
   const bool confirmed = given == 0 ? rounding : standard::noise_agrees(sigma, given);
   result.noise = confirmed ? given : sigma;
-  // A coefficient that is kept has fitted its noise, and brings that error to a fresh value too.
-  result.residual =
-      std::sqrt(left + square(sigma) * (1 - 1 / passes) + 2 * as_real(result.size()) * variance);
-  result.r2 = share_explained(result.residual, sampler.variance(), artefact);
+  result.residual = std::sqrt(left + noise_with(result.size()));
+  result.r2 = seen.r2(result.residual, variation);
   result.detection_limit =
       std::sqrt(std::max(largest, wanted)) + standard::miss_margin * std::sqrt(variance);
   return result;

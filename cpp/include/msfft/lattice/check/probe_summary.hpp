@@ -69,7 +69,7 @@ struct ProbeSummary {
 class ProbeAnalysis {
  public:
   MSFFT_COLD ProbeAnalysis(const Store& store, const Band& band, const Sampler& sampler)
-      : band_(&band), size_(std::sqrt(sampler.power())) {
+      : band_(&band), scale_(sampler.scale()) {
     const std::vector<Round*> rounds = store.all(Layout::points);
     for (const Round* round : rounds) {
       const std::optional<bool> fine = segments_fit(round->plan().checks, band);
@@ -79,7 +79,8 @@ class ProbeAnalysis {
     measure_noise(std::sqrt(sampler.variance()));
     if (band.grid()) return;
     if (segments_ != nullptr) measure_roughness();
-    probes.smooth_step = 0x1p-45 * (probes.spread * band.norm() + size_);
+    probes.smooth_step = standard::lattice::last_bits_of_a_step * probes.spread * band.norm() +
+                         scale_.last_bits(standard::lattice::last_bits_of_a_step);
     if (probes.kind != NoiseKind::random)
       probes.smooth_step += standard::lattice::smooth_step * probes.sigma;
     for (const Round* round : rounds) test_boundary(*round);
@@ -88,6 +89,10 @@ class ProbeAnalysis {
   ProbeSummary probes;
 
  private:
+  [[nodiscard]] double last_bits() const {
+    return scale_.last_bits(standard::lattice::last_bits_of_size);
+  }
+
   void count(const Round& round) {
     const std::vector<Point>& points = round.plan().checks;
     for (size_t k = 0, copies = 1; k < points.size(); k += copies) {
@@ -118,8 +123,7 @@ class ProbeAnalysis {
     probes.spread = std::sqrt(variance_of(seen_));
     probes.sigma = std::sqrt(differences_ / n);
     // Threaded sums can differ in their last bits, which is rounding all the same.
-    if (probes.sigma > standard::lattice::last_bits_of_size * size_ +
-                           standard::lattice::last_bits_of_spread * probes.spread)
+    if (probes.sigma > last_bits() + standard::lattice::last_bits_of_spread * probes.spread)
       probes.kind = NoiseKind::random;
     const auto common = [&](Complex value) {
       return 2 * as_real(std::count(seen_.begin(), seen_.end(), value)) > n;
@@ -148,17 +152,17 @@ class ProbeAnalysis {
       if (misfit && *misfit > 0)
         rough = std::min(rough, standard::lattice::least_misfit_bias * *misfit);
     }
-    const double tiny =
-        std::max(standard::lattice::coarse_rounding * standard::rounding_share * probes.spread,
-                 standard::lattice::last_bits_of_size * size_);
+    const double tiny = std::max(
+        standard::lattice::coarse_rounding * standard::rounding_share * probes.spread, last_bits());
     if (rough == infinity || (flat && rough > tiny)) rough = 0;
     if (probes.kind == NoiseKind::random &&
         rough < standard::lattice::rough_over_random * probes.sigma)
       return;
     probes.sigma = std::max(rough, probes.sigma);
     probes.quantum = common_step(seen_, probes.spread);
-    probes.kind =
-        probes.quantum > 0 || probes.sigma <= tiny ? NoiseKind::rounding : NoiseKind::rough;
+    probes.kind = probes.quantum > 0 || probes.sigma <= tiny || scale_.is_constant()
+                      ? NoiseKind::rounding
+                      : NoiseKind::rough;
     probes.sigma = std::max(probes.sigma, probes.quantum / std::sqrt(6.0));
     if (probes.kind == NoiseKind::rounding)
       probes.rounding_amplitude =
@@ -202,7 +206,7 @@ class ProbeAnalysis {
   }
 
   const Band* band_;
-  double size_;  // the RMS of f
+  ValueScale scale_;
   const Round* segments_ = nullptr;
   std::vector<Complex> seen_;
   double differences_ = 0;

@@ -72,15 +72,25 @@ inline double total_power(const std::vector<Complex>& coefficients) {
   return sum;
 }
 
-/// No mode that is missing can be larger than all that is missing.
+inline double power_of_varying_modes(const Modes& modes) {
+  double sum = 0;
+  for (const size_t i : modes.varying()) sum += power_of(modes[i].coefficient);
+  return sum;
+}
+
+/// The figures of modes that one lattice over the whole band has given. If they are not exact, a
+/// few points cannot tell their error.
 MSFFT_COLD inline void add_tested_error(Result& result, const Evidence& seen,
                                         const Assessment& state,
                                         const std::vector<Complex>& omitted) {
+  const WholeBandTests& tests = seen.whole_band_tests;
   const double left_out = total_power(omitted);
-  result.residual = std::sqrt(seen.whole_band_error.power() + left_out);
-  result.r2 = share_explained(result.residual, seen.sampler.variance(), state.artefact);
-  result.detection_limit =
-      std::max(state.artefact, std::sqrt(seen.whole_band_error.ceiling() + left_out));
+  // No mode that is missing can be larger than all that is missing.
+  result.detection_limit = std::max(state.artefact, std::sqrt(tests.all.ceiling() + left_out));
+  if (!state.exact() && tests.fair.count() < standard::lattice::least_fair_tests) return;
+  result.residual = std::sqrt((state.exact() ? tests.all : tests.fair).power() + left_out);
+  result.r2 = seen.r2(result.residual,
+                      power_of_varying_modes(seen.fit.modes()) + square(seen.probes.sigma));
 }
 
 /// The modes to return. Without a success the mean needs less evidence, and none if there is
@@ -142,17 +152,22 @@ inline double residual_without(std::vector<Complex> unsure, const Evidence& seen
   return std::sqrt(sure + (by_all > chance * by_spectrum ? by_all : by_spectrum));
 }
 
+/// Where a grid has few subgroups, all that the modes lack can be constant on a small one.
+inline bool is_a_fair_sample(const Round& spectrum, const Band& band) {
+  return spectrum.plan().thorough || spectrum.hash().windowed() || band.has_many_subgroups();
+}
+
 /// The residual, r2 and the detection limit, as the spectrum shows them.
 inline void add_spectrum_error(Result& result, const Evidence& seen, const Assessment& state,
                                const std::vector<Complex>& omitted, double total) {
   const Modes& modes = seen.fit.modes();
   const ResidualSpectrum& spectrum = state.spectrum;
-  result.residual = residual_without(omitted, seen, state, total);
-  double explained = 0;
-  for (const size_t i : modes.varying()) explained += power_of(modes[i].coefficient);
-  result.r2 = share_explained(result.residual,
-                              explained * std::max(0.0, 1 + 2 * spectrum.gain.real()) + total,
-                              state.artefact);
+  if (is_a_fair_sample(*seen.fit.spectrum(), seen.band)) {
+    const double explained =
+        power_of_varying_modes(modes) * std::max(0.0, 1 + 2 * spectrum.gain.real());
+    result.residual = residual_without(omitted, seen, state, total);
+    result.r2 = seen.r2(result.residual, explained + std::min(total, seen.sampler.variance()));
+  }
   result.detection_limit =
       spectrum.largest + standard::miss_margin * std::sqrt(total / spectrum.resolution);
   if (!result.success() || state.meets_tol) result.detection_limit *= 2;  // one spectrum, not two
@@ -177,7 +192,7 @@ inline Result result_of_modes(const Evidence& seen, const Assessment& state, con
                    result.real, seen.sparsity());
   const std::vector<Complex> omitted = add_terms(result, terms, seen, state, total);
   if (seen.store.is_array() && leaking_amplitude(modes, seen.band) > 0)
-    result.message += messages::leakage;
+    result.message += messages::leakage(seen.band);
   if (is_truncated(result.status) && terms.size() < seen.sparsity())
     result.message += " f is real, so a conjugate pair that sparsity would split is left out.";
   const bool measured =
@@ -186,8 +201,13 @@ inline Result result_of_modes(const Evidence& seen, const Assessment& state, con
   result.noise = as_given ? seen.goal.noise.value_or(result.noise) : state.noise;
   if (state.has_spectrum()) {
     add_spectrum_error(result, seen, state, omitted, total);
-  } else if (seen.whole_band_error.count() > 0) {
+  } else if (seen.whole_band_tests.all.count() > 0) {
     add_tested_error(result, seen, state, omitted);
+  }
+  if (is_converged(result.status)) {
+    result.message.insert(0, state.meets_tol ? messages::within(seen, state, result)
+                                             : messages::remainder(seen, state, result) +
+                                                   messages::feature(seen, state));
   }
   return result;
 }

@@ -37,11 +37,38 @@ inline double whiteness_spectrum(const Evidence& seen) {
                     standard::lattice::least_white_bins, standard::lattice::most_white_bins);
 }
 
-/// The dense FFT of a whole grid leaves nothing to chance, so it is always a success. `cut_short`:
-/// a coefficient that the goal asks for is not among those `kept`.
-MSFFT_COLD inline Ending ending_of_whole_grid(size_t kept, size_t size, bool cut_short) {
-  return {cut_short ? Status::truncated : Status::converged,
-          messages::dense(kept, size, cut_short)};
+/// The dense FFT of a whole grid leaves nothing to chance. `cut_short`: a coefficient that the goal
+/// asks for is not among those kept.
+inline Status status_of_whole_grid(bool cut_short) {
+  return cut_short ? Status::truncated : Status::converged;
+}
+
+/// Whether no modes could meet tol and r2, with the margin that the rule keeps.
+MSFFT_COLD inline bool noise_exceeds_the_goal(const Result& result, const Evidence& seen,
+                                              const Assessment& state) {
+  double noise = std::fmax(result.noise, seen.sampler.rounding_amplitude(0));
+  if (!result.dense && state.resolved)
+    noise = std::max({noise, state.noise, state.artefact, seen.diagnostics.wander});
+  return !meets_goal(result, seen.goal, std::sqrt(1 + standard::tol_margin) * noise);
+}
+
+/// The last word on every success, by the figures that the caller sees. One that misses tol or r2
+/// stands only if another goal or the noise has ended the run, and then says so.
+MSFFT_COLD inline void hold_to_its_figures(Result& result, const Evidence& seen,
+                                           const Assessment& state) {
+  if (result.success() && guesses_in_a_region(seen, state)) result.status = Status::stalled;
+  if (!result.success() || meets_goal(result, seen.goal, result.residual)) return;
+  if (is_truncated(result.status)) {
+    result.message += messages::short_of(seen.goal, result, "the count of modes is limited");
+  } else if (noise_exceeds_the_goal(result, seen, state)) {
+    result.message +=
+        messages::short_of(seen.goal, result, "the noise alone leaves no room for it");
+  } else if (seen.goal.min_amplitude && (result.dense || !state.meets_tol)) {
+    result.message += messages::short_of(seen.goal, result, "min_amplitude was reached first");
+  } else {
+    result.status = Status::stalled;
+    result.message = messages::too_few_modes(seen, state, result) + messages::notes(seen, state);
+  }
 }
 
 class StoppingRule {
@@ -86,19 +113,18 @@ class StoppingRule {
   /// The endings that no further sample can change.
   [[nodiscard]] MSFFT_COLD std::optional<Ending> out_of_reach() const {
     if (is_tiny(seen_.sampler.largest())) return messages::too_small();
-    if (drowns_in_outliers()) return messages::huge_outliers();
+    if (drowns_in_outliers()) return messages::huge_outliers(goal_.nan_policy);
     if (lies_beyond_the_band() || jumps_too_far())
-      return messages::stalled(seen_, state_, messages::not_sparse);
+      return messages::stalled(seen_, state_, messages::narrow_for(goal_));
     return std::nullopt;
   }
 
-  /// The counts of a success are filled in by result_of_table(), which has the coefficients.
   [[nodiscard]] MSFFT_COLD Decision on_the_whole_grid() const {
     if (!diagnostics_.current || (has_unchecked_samples() && can_spare(repeat_count)))
       return check_samples();
     const double passes = passes_needed(seen_) - seen_.store.passes();
     if (passes > 0) return {Need::passes, passes};
-    return end(ending_of_whole_grid(0, 0, false));
+    return end(converged());
   }
 
   [[nodiscard]] MSFFT_COLD Decision on_the_residual() const {
@@ -136,22 +162,22 @@ class StoppingRule {
 
   /// How a run ends that lacks no evidence.
   [[nodiscard]] MSFFT_COLD Ending verdict() const {
-    if (state_.meets_tol) {
-      const double measured = std::max(spectrum_.total, diagnostics_.power);
-      return {Status::converged, messages::within(seen_, state_, measured)};
-    }
-    if (jump_may_fake_modes()) return messages::untrusted(state_);
+    if (state_.meets_tol) return converged();
+    if (jump_may_fake_modes()) return messages::untrusted(seen_, state_);
     if (state_.cutoff > 0) {
-      return {Status::truncated,
-              messages::largest(state_.cutoff, seen_.sparsity()) + messages::band(seen_, state_)};
+      return {Status::truncated, messages::largest(state_.cutoff, seen_.sparsity()) +
+                                     messages::outside(seen_, state_)};
     }
     if (!state_.outside.empty()) return messages::more_outside(seen_, state_);
     if (is_refuted_by_a_sample())
-      return messages::stalled(seen_, state_, "Set tol or min_amplitude to approximate f.");
-    if (explains_too_little()) return {Status::stalled, messages::unexplained};
-    return {Status::converged,
-            messages::remainder(seen_, state_) + messages::feature(seen_, state_)};
+      return messages::stalled(
+          seen_, state_, text("Set ", messages::allowing_a_feature(goal_), " to approximate f."));
+    if (explains_too_little()) return {Status::stalled, messages::unexplained(goal_)};
+    return converged();
   }
+
+  /// Its message is written with the result, from the figures that the caller gets.
+  static Ending converged() { return {Status::converged, ""}; }
 
   // Conditions on the probes.
 
@@ -163,7 +189,7 @@ class StoppingRule {
 
   /// Modes from one lattice over the whole band need no spectrum, if they are exact elsewhere.
   [[nodiscard]] bool solves_the_whole_band() const {
-    return !state_.has_spectrum() && seen_.whole_band_error.count() > 0 && state_.exact() &&
+    return !state_.has_spectrum() && seen_.whole_band_tests.all.count() > 0 && state_.exact() &&
            state_.worst_error <= state_.artefact;
   }
 
@@ -204,8 +230,8 @@ class StoppingRule {
 
   /// A replaced outlier leaves its rounding error in every bin.
   [[nodiscard]] bool drowns_in_outliers() const {
-    return seen_.store.replaced() > 0 &&
-           seen_.sampler.rounding_amplitude(0) > probes_.spread / standard::lattice::drowning;
+    return seen_.store.replaced() > 0 && rounding_amplitude(seen_.sampler.variance(), 0) >
+                                             probes_.spread / standard::lattice::drowning;
   }
 
   /// The modes outside the band, which cannot be returned, already exceed tol.

@@ -52,19 +52,14 @@ inline Turn read_coordinate(double x, size_t row, size_t axis, const Domain& dom
 
 /// For values that were given. They are checked before any output is fitted.
 inline void validate_values(const Samples& samples, NanPolicy policy) {
+  const bool omit = policy == NanPolicy::omit;
   for (size_t k = 0; k < samples.outputs; ++k) {
     const std::string column = samples.outputs > 1 ? text(", ", k) : "";
     double largest = -1;
     for (size_t i = 0; i < samples.count; ++i) {
       const Complex value = samples.value(i, k);
-      if (!is_finite(value) && policy == NanPolicy::omit) continue;
-      if (!(std::abs(value) <= largest_value)) {
-        throw std::domain_error(text("y[", i, column, "] is ",
-                                     value.imag() == 0 ? text(value.real()) : text(value),
-                                     "; values must be finite (not NaN) and under ", largest_value,
-                                     ". If that marks a failed run, pass nan_policy=\"omit\"."));
-      }
-      largest = std::max(largest, std::abs(value));
+      if (is_refused(value, omit)) refuse_value(value, text("y[", i, column, "]"), omit);
+      if (is_finite(value)) largest = std::max(largest, std::abs(value));
     }
     const std::string name = samples.outputs > 1 ? text("y[:", column, "]") : "y";
     if (largest < 0)
