@@ -1,0 +1,207 @@
+"""What every result promises, over a sweep of calls, kinds of f, goals and budgets.
+
+Status, message and figures agree with each other, the figures are those of the object that is
+returned, and advice helps when it is followed.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+import msfft
+from problems.planted import direct_sum
+
+pytestmark = pytest.mark.filterwarnings("ignore::msfft.RecoveryWarning")
+
+TAU = 2 * np.pi
+CALLS = ["periodic", "grid", "paper", "array", "tones"]
+CASES = 60  # of each call
+
+
+# Kinds of f, on the unit cube.
+
+
+def planted(rng, dim, reach, decay=0.0):
+    count = rng.choice([1, 4, 12])
+    sizes = np.exp(TAU * 1j * rng.random(count)) / np.arange(1, count + 1) ** decay
+    modes = direct_sum(rng.integers(-reach, reach + 1, (count, dim)) + 0.0, sizes)
+    return modes if rng.random() < 0.3 else lambda x: modes(x).real
+
+
+def smooth(rng, dim, _reach):
+    weights = rng.uniform(0.5, 1.5) / np.arange(1, dim + 1) ** 2
+    return lambda x: np.exp(np.sin(TAU * x) @ weights)
+
+
+KINDS = {
+    "sparse": planted,
+    "uneven": lambda rng, dim, reach: planted(rng, dim, reach, decay=2),
+    "wide": lambda rng, dim, reach: planted(rng, dim, 2 * reach),
+    "smooth": smooth,
+    "kink": lambda *_: lambda x: abs(x[:, 0] - 0.5) + 0.3 * np.cos(TAU * x[:, -1]),
+    "jump": lambda *_: lambda x: x[:, 0] + 0.3 * np.cos(TAU * x[:, -1]),
+    "between": lambda *_: lambda x: np.cos(TAU * (2.3 * x[:, 0] + x[:, -1])),
+}
+GOALS = [
+    {},
+    {"r2": 0.9},
+    {"r2": 0.99},
+    {"r2": 0.9999},
+    {"tol": 0.2},
+    {"tol": 0.01},
+    {"sparsity": 4},
+    {"min_amplitude": 0.1},
+    {"sparsity": 3, "r2": 0.999},
+    {"min_amplitude": 0.3, "tol": 0.01},
+]
+TONE_GOALS = [{}, {"max_tones": 2}, {"min_amplitude": 0.2}, {"min_amplitude": 0.01}]
+
+
+@dataclass(frozen=True)
+class Case:
+    call: str
+    kind: str
+    clean: Callable
+    shape: tuple
+    noise: float
+    offset: float
+    options: dict
+    seed: int
+
+    def values(self, x, rng):
+        unit = x if self.call in ("periodic", "paper") else x / self.shape
+        return self.clean(unit) + self.noise * rng.normal(size=len(x)) + self.offset
+
+    def array(self):
+        cells = np.indices(self.shape).reshape(len(self.shape), -1).T
+        return self.values(cells, np.random.default_rng(self.seed)).reshape(self.shape)
+
+    def run(self, **more):
+        options = {"rng": self.seed, "threads": 1} | self.options | more
+        if self.call == "tones":
+            return msfft.find_tones(self.array(), **options)
+        if self.call == "array":
+            return msfft.recover_array(self.array(), **options)
+        rng = np.random.default_rng(self.seed)
+        options = {"bandwidth": self.shape[0], "grid": self.call == "grid"} | options
+        return msfft.recover(lambda x: self.values(x, rng), len(self.shape), **options)
+
+    def truth(self, result):
+        """Return the mean squared error of a result, and the variance and the power of f."""
+        rng = np.random.default_rng(self.seed + 1)
+        size = (3000, len(self.shape))
+        x = rng.random(size) if self.call in ("periodic", "paper") else rng.integers(self.shape, size=size)
+        y = self.array()[tuple(x.T)] if self.call in ("array", "tones") else self.values(x, rng)
+        error = y - result(x[:, 0] if self.call == "tones" else x)
+        return np.mean(abs(error) ** 2), np.var(y - self.offset), np.mean(abs(y) ** 2)
+
+
+def draw(call, seed):
+    rng = np.random.default_rng([CALLS.index(call), seed])
+
+    def pick(choices):
+        return choices[rng.integers(len(choices))]
+
+    shape = (pick([9, 16, 32]),) * pick([1, 2, 4])
+    if call in ("array", "tones"):
+        shape = pick([(600,), (2**15,), (30011,)] + [(128, 256)] * (call == "array"))
+    kind = pick(list(KINDS))
+    clean = KINDS[kind](rng, len(shape), (shape[0] - 1) // 2)
+    noise = pick([0, 0, 0.01, 0.3])
+    options = dict(pick(TONE_GOALS if call == "tones" else GOALS))
+    if budget := pick([None, None, None, 60, 300, 1000, 5000]):
+        options["max_samples"] = budget
+    if call == "paper":
+        options = {"method": "paper", "sparsity": 24, "noise": noise, "min_amplitude": 0.2} | options
+        options = {name: value for name, value in options.items() if name not in ("tol", "r2")}
+    elif call in ("periodic", "grid"):
+        options["cost"] = pick([0, 0, 0, 1e-6])
+    offset = pick([0, 0, 0, 3, 1e13, 1e14])
+    return Case(call, kind, clean, shape, noise, offset, options, seed)
+
+
+@cache
+def sweep(call):
+    return [(case, case.run()) for case in (draw(call, seed) for seed in range(CASES))]
+
+
+# The promises. Each returns what is wrong, or nothing.
+
+
+def unmet_goal(case, result):
+    """A success meets r2 and tol by its own figures, or says why it has ended short of them."""
+    options = case.options
+    if not result.success or not {"r2", "tol"} & set(options):
+        return None
+    error, variance, power = case.truth(result)
+    own_power = abs(result.mean) ** 2 + result.residual**2 / max(1 - result.r2, 1e-300)
+    allowed = (1 - options["r2"]) * variance if "r2" in options else options["tol"] ** 2 * power
+    if "is not met" not in result.message:
+        met = result.r2 >= options.get("r2", -np.inf)
+        met &= result.residual <= 1.001 * options.get("tol", np.inf) * np.sqrt(own_power)
+        return None if met and error <= 1.5 * allowed else f"{error=:.3g} of {allowed=:.3g}"
+    if "noise alone" in result.message:
+        noise = case.noise**2 + np.spacing(case.offset) ** 2
+        return None if 3 * noise > allowed else f"{noise=:.3g} of {allowed=:.3g}"
+    return None if {"sparsity", "min_amplitude"} & set(options) else "no other goal was set"
+
+
+def wrong_r2(case, result):
+    """The share that r2 leaves is near the true one. Few points can miss the error at a jump."""
+    if np.isnan(result.r2):
+        return "a success has no r2" if result.success else None
+    error, variance, _ = case.truth(result)
+    own, true = 1 - result.r2, error / variance
+    slack = 1e-9 + 4 * np.spacing(case.offset) ** 2 / variance
+    slack += 0.1 * (case.kind in ("jump", "between")) + 1e-3 * (case.kind == "kink")
+    factor = 2.5 if result.nfev >= 300 else 6
+    # A fit is tested before it takes in its last points, which can gain much on a smooth f.
+    gain = 10 if case.kind == "smooth" and case.options.get("cost") is not None else 1
+    near = own <= gain * factor * true + slack and true <= factor * own + slack
+    return None if near else f"r2 leaves {own:.3g} for a true {true:.3g}"
+
+
+DOUBTS = "guess|not to be trusted|stopped helping|cannot be read|jumps by|[Cc]heck (band|period)|would help"
+
+
+def doubt_in_a_success(_case, result):
+    return re.search(DOUBTS, result.message) if result.success else None
+
+
+def needless_advice(case, result):
+    """No message asks to set an option that is set, or to change one that is not."""
+    name = "(?:tol|r2|sparsity|min_amplitude|max_samples|max_tones|noise|nan_policy)"
+    for verb, names in re.findall(
+        rf"\b(set|pass|raise|lower) ({name}(?:(?:, | or ){name})*)", result.message.lower()
+    ):
+        for option in re.findall(name, names):
+            if (option in case.options) == (verb in ("set", "pass")):
+                return f"{verb} {option}"
+    return None
+
+
+def failed_advice(case, result):
+    """Repeat the call as its message advises."""
+    message, options = result.message, case.options
+
+    def again(**changes):
+        return replace(case, options=options | changes).run()
+
+    if named := re.search(r"bandwidth of (\d+) (holds|should)", message):
+        wider = again(bandwidth=int(named[1]))
+        if not wider.success and re.search("bandwidth of", wider.message):
+            return f"then: {wider.message}"
+    if "Set tol" in message and not (loose := again(tol=0.5)).success:
+        return f"with tol: {loose.message}"
+    if more := re.search(r"[Rr]aise (sparsity|max_tones)", message):
+        larger = again(**{more[1]: 4 * options[more[1]]})
+        if larger.success and len(larger) <= len(result):
+            return f"with more: {larger.message}"
+    return None
+
+
+PROMISES = [unmet_goal, wrong_r2, doubt_in_a_success, needless_advice, failed_advice]
