@@ -292,6 +292,8 @@ inline constexpr double tiny_grid = 1000;
 inline constexpr double samples_of_a_tiny_grid = 64;
 /// One coefficient of a dense FFT may hold this many times the power of all rounding errors.
 inline constexpr double rounding_in_a_coefficient = 4;
+/// A floor is no noise if its phases have this coherence. Noise in half of the entries gives 0.55.
+inline constexpr double coherent_floor = 0.8;
 /// Under tol, a dense FFT leaves out at most this share of the squared error allowed.
 inline constexpr double dense_tol_share = 0.999;
 /// The error of a solution that is not exact is reported if so many random points have tested it.
