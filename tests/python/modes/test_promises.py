@@ -93,11 +93,27 @@ class Case:
     def truth(self, result):
         """Return the mean squared error of a result, and the variance and the power of f."""
         rng = np.random.default_rng(self.seed + 1)
-        size = (3000, len(self.shape))
-        x = rng.random(size) if self.call in ("periodic", "paper") else rng.integers(self.shape, size=size)
-        y = self.array()[tuple(x.T)] if self.call in ("array", "tones") else self.values(x, rng)
-        error = y - result(x[:, 0] if self.call == "tones" else x)
+        if self.call in ("array", "tones"):
+            y = self.array().ravel()
+            error = y - (result(np.arange(len(y))) if self.call == "tones" else self.synthesis(result))
+        else:
+            size = (3000, len(self.shape))
+            x = rng.integers(self.shape, size=size) if self.call == "grid" else rng.random(size)
+            y = self.values(x, rng)
+            error = y - result(x)
         return np.mean(abs(error) ** 2), np.var(y - self.offset), np.mean(abs(y) ** 2)
+
+    def synthesis(self, result):
+        """Return the array that a result stands for. A large mean would swamp the FFT."""
+        table = np.zeros(self.shape, complex)
+        table[tuple(result.frequencies.T)] = result.coefficients
+        table.flat[0] = 0
+        return np.fft.ifftn(table, norm="forward").ravel() + result.mean
+
+    @property
+    def rounding(self):
+        """The squared error of adding a few modes to the offset."""
+        return 4 * np.spacing(self.offset) ** 2
 
 
 def draw(call, seed):
@@ -143,9 +159,9 @@ def unmet_goal(case, result):
     if "is not met" not in result.message:
         met = result.r2 >= options.get("r2", -np.inf)
         met &= result.residual <= 1.001 * options.get("tol", np.inf) * np.sqrt(own_power)
-        return None if met and error <= 1.5 * allowed else f"{error=:.3g} of {allowed=:.3g}"
+        return None if met and error <= 1.5 * allowed + case.rounding else f"{error=:.3g} of {allowed=:.3g}"
     if "noise alone" in result.message:
-        noise = case.noise**2 + np.spacing(case.offset) ** 2
+        noise = case.noise**2 + case.rounding
         return None if 3 * noise > allowed else f"{noise=:.3g} of {allowed=:.3g}"
     return None if {"sparsity", "min_amplitude"} & set(options) else "no other goal was set"
 
@@ -155,8 +171,10 @@ def wrong_r2(case, result):
     if np.isnan(result.r2):
         return "a success has no r2" if result.success else None
     error, variance, _ = case.truth(result)
+    if variance < 1e-20:
+        return None
     own, true = 1 - result.r2, error / variance
-    slack = 1e-9 + 4 * np.spacing(case.offset) ** 2 / variance
+    slack = 1e-9 + case.rounding / variance
     slack += 0.1 * (case.kind in ("jump", "between")) + 1e-3 * (case.kind == "kink")
     factor = 2.5 if result.nfev >= 300 else 6
     # A fit is tested before it takes in its last points, which can gain much on a smooth f.

@@ -78,21 +78,16 @@ class ArrayMethod final : public Method {
     if (as_real(answer.failed.size()) > standard::most_failed * run_.band.size())
       return run_.result(messages::mostly_gaps());
     if (is_tiny(sampler.largest())) return blank_result(run_.seen, {}, messages::too_small());
-    const Complex offset = take_off_a_large_offset(answer.values, plan.hash.bins());
+    const Complex offset = run_.large_offset();
+    if (offset != 0.0) {
+      for (size_t k = 0; k < plan.hash.bins(); ++k) answer.values[k] -= offset;
+    }
     if (!answer.failed.empty())
       fill_array(run_.band, shape, answer.values, answer.failed, sampler.real(),
                  square(sampler.rounding_amplitude(0)), run_.pool);
     const Table table = spectrum_of(run_.band, shape, answer.values, run_.pool);
     table[0] += offset;
     return result_of_table(run_.seen, table, 1, std::nullopt);
-  }
-
-  /// The FFT's rounding errors grow with an offset. Returns what was subtracted.
-  Complex take_off_a_large_offset(Complex* values, size_t count) const {
-    const Complex mean = run_.sampler.mean();
-    if (power_of(mean) <= square(tuning::large_offset) * run_.sampler.variance()) return 0;
-    for (size_t k = 0; k < count; ++k) values[k] -= mean;
-    return mean;
   }
 
   LatticeRun& run_;

@@ -35,7 +35,7 @@ class LatticeRun {
         store(array),
         fit(band, pool),
         seen{options, band,        sampler,          store,      fit,
-             probes,  diagnostics, whole_band_tests, conventions},
+             probes,  diagnostics, whole_band_error, conventions},
         memory_(memory_limit(settings)),
         cap_(cap_of(settings)),
         budget_(cap_) {
@@ -57,7 +57,7 @@ class LatticeRun {
   Fit fit;
   ProbeSummary probes;
   Diagnostics diagnostics;
-  WholeBandTests whole_band_tests;
+  HeldOutError whole_band_error;
   Assessment state;
   Evidence seen;
   /// A round is held as its DFT. Until the run has so many samples, its values are kept as well.
@@ -140,6 +140,12 @@ class LatticeRun {
                                                             : plan.design();
   }
 
+  /// The mean, if it is so large that its rounding errors in a DFT would matter; else zero.
+  [[nodiscard]] Complex large_offset() const {
+    const Complex mean = sampler.mean();
+    return power_of(mean) > square(tuning::large_offset) * sampler.variance() ? mean : 0;
+  }
+
   /// Samples a plan by this request, and keeps the answer.
   MSFFT_COLD Round& take(RoundPlan plan, const Design& request) {
     const bool first = sampler.count() == sampler.failed();
@@ -151,8 +157,9 @@ class LatticeRun {
     if (first && seen.conventions.starts_from_the_mean)
       fit.apply({{Modes::constant, sampler.mean()}});
     has_all_values_ = has_all_values_ && spent() <= keep_values_up_to;
+    const Complex constant = fit.modes()[Modes::constant].coefficient;
     Round& round = store.add(std::move(plan), std::move(answer),
-                             fit.modes()[Modes::constant].coefficient, pool, has_all_values_);
+                             constant == 0.0 ? large_offset() : constant, pool, has_all_values_);
     if (round.is(Layout::spectrum)) fit.set_spectrum(&round);
     if (round.is(Layout::points) || store.rounds().size() == 1) summarise_probes();
     return round;
@@ -187,12 +194,10 @@ class LatticeRun {
   MSFFT_COLD Step measure_before(const Ending& ending) {
     const bool known = is_success(ending.status) || state.has_spectrum();
     if (known || band.grid() || sampler.count() == sampler.failed()) return ending;
-    if (whole_band_tests.all.count() > 0) {  // plain points leave that solution as it is
-      const bool wanted = whole_band_tests.fair.count() < tuning::least_spectrum &&
-                          probes.scattered < 2 * tuning::least_spectrum;
-      return wanted && can_afford(tuning::least_spectrum)
-                 ? plan_probe({Probe::scattered, tuning::least_spectrum})
-                 : ending;
+    if (whole_band_error.count() > 0) {  // plain points leave that solution as it is
+      constexpr double points = tuning::least_spectrum;
+      const bool worthwhile = random_points(store) < points && can_afford(points);
+      return worthwhile ? plan_probe({Probe::scattered, points}) : ending;
     }
     RoundPlan plan{Layout::spectrum, draw_lattice(tuning::least_spectrum),
                    band.random_point(random)};

@@ -146,7 +146,7 @@ inline constexpr double dense_advantage = 8;
 /// modes down to this share of the largest.
 inline constexpr double dense_if_leaking = 0x1p20;
 inline constexpr double leakage_share = 0.02;
-/// Before a dense FFT, a mean of this many deviations is subtracted.
+/// Before any DFT, a mean of this many deviations is subtracted.
 inline constexpr double large_offset = 1000;
 
 /// The bandwidth that a message advises leaves this share of the error allowed to the modes beyond

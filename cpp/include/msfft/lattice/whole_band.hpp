@@ -121,26 +121,21 @@ class WholeBand {
 
   /// The modes rest on that lattice alone, so every other sample tests them.
   void test() {
-    WholeBandTests& tests = run_.whole_band_tests;
-    tests = {};
+    run_.whole_band_error = {};
     for (const auto& round : run_.store.rounds()) {
       if (round.get() == lattice_) continue;
       run_.catch_up({round.get()});
-      const bool points = round->is(Layout::points);
-      // The first probe is of random points too, each taken twice.
-      const bool fair = !points || round->plan().scattered || round == run_.store.rounds().front();
-      for (size_t r = 0; r < (points ? 1 : round->rows()); ++r) {
-        for (const double power : residuals(*round, r, run_.fit).powers) {
-          tests.all.add(power);
-          if (fair) tests.fair.add(power);
-        }
+      for (size_t r = 0; r < (round->is(Layout::points) ? 1 : round->rows()); ++r) {
+        for (const double power : residuals(*round, r, run_.fit).powers)
+          run_.whole_band_error.add(power);
       }
     }
-    if (tests.all.count() == 0) return;
+    if (run_.whole_band_error.count() == 0) return;
     // The probes can understate rounding errors. Half of the tested error is the coefficients'.
     Modes& modes = run_.fit.modes();
     for (const size_t i : modes.live())
-      modes[i].variance = std::max(modes[i].variance, tests.all.power() / 2 / band_.size());
+      modes[i].variance =
+          std::max(modes[i].variance, run_.whole_band_error.power() / 2 / band_.size());
   }
 
   LatticeRun& run_;

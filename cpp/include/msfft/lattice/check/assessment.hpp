@@ -26,12 +26,6 @@ struct Conventions {
   bool starts_from_the_mean = true;
 };
 
-/// The errors of the modes that one lattice over the whole band has given, at other samples.
-struct WholeBandTests {
-  HeldOutError all;   ///< Any sample can refute the modes.
-  HeldOutError fair;  ///< Probes seek out where f is odd, so only the others tell the mean error.
-};
-
 /// All that the stopping rule may see.
 struct Evidence {
   const Options& goal;
@@ -41,7 +35,8 @@ struct Evidence {
   const Fit& fit;
   const ProbeSummary& probes;
   const Diagnostics& diagnostics;
-  const WholeBandTests& whole_band_tests;
+  /// Of the modes that one lattice over the whole band has given, at all other samples.
+  const HeldOutError& whole_band_error;
   Conventions conventions;
 
   [[nodiscard]] std::optional<double> min_amplitude() const {
@@ -169,7 +164,9 @@ inline bool passes_for_noise(const Evidence& seen, double floor) {
 /// Where the probes tell nothing of the noise, the RMS of the spectrum's floor is all there is.
 inline void assess_floor_alone(Assessment& state, const Evidence& seen, double floor) {
   const double least = standard::same_noise * std::sqrt(seen.rounding_power());
-  const double faked = standard::lattice::floor_artefact * floor;
+  // Errors in the last bit alone are bounded, so they cannot add up to a larger mode.
+  const bool in_last_bit = floor <= seen.sampler.scale().last_bits(0);
+  const double faked = in_last_bit ? floor : standard::lattice::floor_artefact * floor;
   state.rounding =
       seen.sampler.scale().is_constant() ||
       floor <= std::max({standard::rounding_share * seen.probes.spread, state.artefact, least});
@@ -348,9 +345,9 @@ inline Assessment assess(const Evidence& seen, ResidualSpectrum reading) {
   state.jump = seen.probes.jump(seen.probes.sigma);
   if (seen.fit.spectrum() != nullptr) {
     state.spectrum = std::move(reading);
-  } else if (seen.whole_band_tests.all.count() > 0) {
-    state.spectrum.total = state.spectrum.floor = seen.whole_band_tests.all.power();
-    state.spectrum.resolution = seen.whole_band_tests.all.count();
+  } else if (seen.whole_band_error.count() > 0) {
+    state.spectrum.total = state.spectrum.floor = seen.whole_band_error.power();
+    state.spectrum.resolution = seen.whole_band_error.count();
   } else {  // all modes count, and nothing is known of the rest
     state.artefact = seen.sampler.rounding_amplitude(0);
     state.inside =

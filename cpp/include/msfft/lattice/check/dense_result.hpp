@@ -19,6 +19,8 @@ inline double table_noise(const Evidence& seen, const Table& table, double artef
     return sigma < standard::same_noise * seen.probes.sigma ? level : square(seen.probes.sigma) / n;
   if (sigma < std::max(artefact, standard::rounding_share * seen.probes.spread)) return level;
   if (seen.goal.noise) return white && *seen.goal.noise > 0 ? level : square(*seen.goal.noise) / n;
+  // The tail of a jump makes a flat floor too, but tol and r2 must not give up on it.
+  if (approximates(seen.goal) && table.coherence() > standard::lattice::coherent_floor) return 0;
   const bool peaks =
       seen.probes.pairs == 0 && white && table.powers(1).second > significant_power(n) * level;
   return peaks ? level : 0;

@@ -153,8 +153,8 @@ MSFFT_COLD inline std::string remainder(const Evidence& seen, const Assessment& 
     message += text("changes from call to call, by about ", seen.diagnostics.wander,
                     ", and has no mode above ", state.amplitude, ".");
   } else if (is_all_noise(state, result) && seen.diagnostics.feature == 0) {
-    message +=
-        text(state.rounding ? "is rounding error" : "is white noise", " of RMS ", state.noise, ".");
+    message += text(state.rounding ? "is rounding error" : "is white noise", " of RMS ",
+                    state.rounding ? result.residual : state.noise, ".");
   } else {
     message += text("has an RMS of ", result.residual, ", and no mode above ", state.amplitude,
                     ". A min_amplitude under that looks further.");

@@ -78,19 +78,45 @@ inline double power_of_varying_modes(const Modes& modes) {
   return sum;
 }
 
-/// The figures of modes that one lattice over the whole band has given. If they are not exact, a
-/// few points cannot tell their error.
+/// The residual and r2 at the random points, of a result that leaves out these coefficients.
+MSFFT_COLD inline void add_error_at_points(Result& result, const Evidence& seen,
+                                           const std::vector<Complex>& omitted) {
+  std::vector<Complex> values;
+  double sum = 0;
+  Phasors phasors;
+  for (const Round* round : random_point_rounds(seen.store)) {
+    std::vector<Complex> errors = residuals(*round, 0, seen.fit).values;
+    for (size_t i = 0; i < omitted.size(); ++i) {
+      if (omitted[i] == Complex{}) continue;
+      const Row wave = round->signature(seen.fit.modes().frequency(i), phasors);
+      for (size_t k = 0; k < errors.size(); ++k) errors[k] += omitted[i] * wave[k];
+    }
+    for (size_t k = 0; k < errors.size(); ++k) {
+      if (round->has_failed(k) || round->repeats(k)) continue;
+      values.push_back(round->values()[k]);
+      sum += power_of(errors[k]);
+    }
+  }
+  if (as_real(values.size()) < standard::lattice::least_fair_tests) return;
+  result.residual = std::sqrt(sum / as_real(values.size()));
+  result.r2 = seen.r2(result.residual, variance_of(values));
+}
+
+/// The figures of modes that one lattice over the whole band has given.
 MSFFT_COLD inline void add_tested_error(Result& result, const Evidence& seen,
                                         const Assessment& state,
                                         const std::vector<Complex>& omitted) {
-  const WholeBandTests& tests = seen.whole_band_tests;
   const double left_out = total_power(omitted);
   // No mode that is missing can be larger than all that is missing.
-  result.detection_limit = std::max(state.artefact, std::sqrt(tests.all.ceiling() + left_out));
-  if (!state.exact() && tests.fair.count() < standard::lattice::least_fair_tests) return;
-  result.residual = std::sqrt((state.exact() ? tests.all : tests.fair).power() + left_out);
-  result.r2 = seen.r2(result.residual,
-                      power_of_varying_modes(seen.fit.modes()) + square(seen.probes.sigma));
+  result.detection_limit =
+      std::max(state.artefact, std::sqrt(seen.whole_band_error.ceiling() + left_out));
+  if (!state.exact()) {
+    add_error_at_points(result, seen, omitted);
+    return;
+  }
+  const double error = seen.whole_band_error.power();
+  result.residual = std::sqrt(error + left_out);
+  result.r2 = seen.r2(result.residual, power_of_varying_modes(seen.fit.modes()) + error);
 }
 
 /// The modes to return. Without a success the mean needs less evidence, and none if there is
@@ -179,14 +205,19 @@ inline void add_spectrum_error(Result& result, const Evidence& seen, const Asses
   }
 }
 
+/// Of the residual in the samples beside the spectrum, as far as they are up to date.
+inline double power_elsewhere(const Evidence& seen, const Assessment& state) {
+  if (seen.diagnostics.current) return seen.diagnostics.power;
+  return state.has_spectrum() ? power_in_rounds(seen.fit) : 0;
+}
+
 inline Result result_of_modes(const Evidence& seen, const Assessment& state, const Ending& ending) {
   Result result = blank_result(seen, state, ending);
   const Modes& modes = seen.fit.modes();
-  const Diagnostics& diagnostics = seen.diagnostics;
-  // All samples correct the spectrum where it has missed what few of them show.
-  const bool missed =
-      diagnostics.current && diagnostics.power > standard::same_noise * state.spectrum.total;
-  const double total = missed ? diagnostics.power : state.spectrum.total;
+  // The other samples correct the spectrum where it has missed what they show.
+  const double elsewhere = power_elsewhere(seen, state);
+  const bool missed = elsewhere > standard::same_noise * state.spectrum.total;
+  const double total = missed ? elsewhere : state.spectrum.total;
   const std::vector<Term> terms =
       select_terms(modes, modes_to_return(seen, state, result.success(), total), seen.band,
                    result.real, seen.sparsity());
@@ -201,7 +232,7 @@ inline Result result_of_modes(const Evidence& seen, const Assessment& state, con
   result.noise = as_given ? seen.goal.noise.value_or(result.noise) : state.noise;
   if (state.has_spectrum()) {
     add_spectrum_error(result, seen, state, omitted, total);
-  } else if (seen.whole_band_tests.all.count() > 0) {
+  } else if (seen.whole_band_error.count() > 0) {
     add_tested_error(result, seen, state, omitted);
   }
   if (is_converged(result.status)) {

@@ -189,7 +189,7 @@ class StoppingRule {
 
   /// Modes from one lattice over the whole band need no spectrum, if they are exact elsewhere.
   [[nodiscard]] bool solves_the_whole_band() const {
-    return !state_.has_spectrum() && seen_.whole_band_tests.all.count() > 0 && state_.exact() &&
+    return !state_.has_spectrum() && seen_.whole_band_error.count() > 0 && state_.exact() &&
            state_.worst_error <= state_.artefact;
   }
 

@@ -102,6 +102,16 @@ inline RowPowers row_powers(const Round& round) {
   return powers;
 }
 
+/// The mean squared residual of the rounds that the modes are fitted to; zero if there are none.
+inline double power_in_rounds(const Fit& fit) {
+  double sum = 0;
+  for (const Round* round : fit.rounds()) {
+    for (const double power : row_powers(*round).each)
+      sum += power * as_real(round->hash().row_size());
+  }
+  return sum / std::max(1.0, fit.samples());
+}
+
 /// The mean squared residual of a spectrum once these parts of the modes are put back.
 inline double power_with(const Round& spectrum, const Modes& modes,
                          const std::vector<Complex>& parts) {

@@ -78,6 +78,19 @@ class Table {
                        (size_ < 1024 || agrees(0.9))};
   }
 
+  /// From 0 to 1: how steadily the phase turns from one coefficient to the next. That of noise does
+  /// not, and that of one odd entry or of a jump does.
+  [[nodiscard]] double coherence() const {
+    const size_t count = std::min<size_t>(size_ - 1, 8192);
+    Random random(0);
+    Complex sum;
+    for (size_t k = 0; k < count; ++k) {
+      const size_t at = count == size_ - 1 ? k : random.index(size_ - 1);
+      sum += std::polar(1.0, std::arg(values_[at + 1]) - std::arg(values_[at]));
+    }
+    return std::abs(sum) / std::max(1.0, as_real(count));
+  }
+
   /// The indices of the coefficients above `floor`, the largest first; at least one beyond `limit`.
   /// If `mirrored`, some are left out whose mirror image is there.
   [[nodiscard]] std::vector<size_t> largest(double floor, size_t limit, bool mirrored,

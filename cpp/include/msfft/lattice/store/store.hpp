@@ -84,6 +84,22 @@ class Store {
   Complex replaced_sum_;
 };
 
+/// The requests for single points that lie anywhere. The first probe is one, and takes each point
+/// twice. Other probes seek out where f may be odd, so they would overstate an error.
+inline std::vector<Round*> random_point_rounds(const Store& store) {
+  std::vector<Round*> found;
+  for (Round* round : store.all(Layout::points)) {
+    if (round->plan().scattered || round == store.rounds().front().get()) found.push_back(round);
+  }
+  return found;
+}
+
+inline double random_points(const Store& store) {
+  double count = 0;
+  for (const Round* round : random_point_rounds(store)) count += as_real(round->count());
+  return count;
+}
+
 /// Up to `count` points at which f failed, from the spectra and rounds first, which lie anywhere.
 inline std::vector<Point> failed_points(const Store& store, size_t count) {
   std::vector<Point> points;
