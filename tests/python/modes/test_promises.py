@@ -13,13 +13,14 @@ import numpy as np
 import pytest
 
 import msfft
+from problems.functions import SumOfProducts, b_spline, true_error
 from problems.planted import direct_sum
 
 pytestmark = pytest.mark.filterwarnings("ignore::msfft.RecoveryWarning")
 
 TAU = 2 * np.pi
 CALLS = ["periodic", "grid", "paper", "array", "tones"]
-CASES = 60  # of each call
+CASES = 120  # of each call
 
 
 # Kinds of f, on the unit cube.
@@ -95,7 +96,9 @@ class Case:
         rng = np.random.default_rng(self.seed + 1)
         if self.call in ("array", "tones"):
             y = self.array().ravel()
-            error = y - (result(np.arange(len(y))) if self.call == "tones" else self.synthesis(result))
+            error = y - (
+                result(np.arange(len(y))) if self.call == "tones" else self.synthesis(result)
+            )
         else:
             size = (3000, len(self.shape))
             x = rng.integers(self.shape, size=size) if self.call == "grid" else rng.random(size)
@@ -132,7 +135,12 @@ def draw(call, seed):
     if budget := pick([None, None, None, 60, 300, 1000, 5000]):
         options["max_samples"] = budget
     if call == "paper":
-        options = {"method": "paper", "sparsity": 24, "noise": noise, "min_amplitude": 0.2} | options
+        options = {
+            "method": "paper",
+            "sparsity": 24,
+            "noise": noise,
+            "min_amplitude": 0.2,
+        } | options
         options = {name: value for name, value in options.items() if name not in ("tol", "r2")}
     elif call in ("periodic", "grid"):
         options["cost"] = pick([0, 0, 0, 1e-6])
@@ -159,7 +167,11 @@ def unmet_goal(case, result):
     if "is not met" not in result.message:
         met = result.r2 >= options.get("r2", -np.inf)
         met &= result.residual <= 1.001 * options.get("tol", np.inf) * np.sqrt(own_power)
-        return None if met and error <= 1.5 * allowed + case.rounding else f"{error=:.3g} of {allowed=:.3g}"
+        return (
+            None
+            if met and error <= 1.5 * allowed + case.rounding
+            else f"{error=:.3g} of {allowed=:.3g}"
+        )
     if "noise alone" in result.message:
         noise = case.noise**2 + case.rounding
         return None if 3 * noise > allowed else f"{noise=:.3g} of {allowed=:.3g}"
@@ -177,13 +189,13 @@ def wrong_r2(case, result):
     slack = 1e-9 + case.rounding / variance
     slack += 0.1 * (case.kind in ("jump", "between")) + 1e-3 * (case.kind == "kink")
     factor = 2.5 if result.nfev >= 300 else 6
-    # A fit is tested before it takes in its last points, which can gain much on a smooth f.
-    gain = 10 if case.kind == "smooth" and case.options.get("cost") is not None else 1
-    near = own <= gain * factor * true + slack and true <= factor * own + slack
+    # A fit is tested before it takes in its last points, which can gain much if they are few.
+    gain = 0.02 if result.nfev >= 100 else 1
+    near = own <= factor * true + slack + gain and true <= factor * own + slack
     return None if near else f"r2 leaves {own:.3g} for a true {true:.3g}"
 
 
-DOUBTS = "guess|not to be trusted|stopped helping|cannot be read|jumps by|[Cc]heck (band|period)|would help"
+DOUBTS = "guess|be trusted|stopped helping|cannot be read|jumps by|[Cc]heck (band|per)|would help"
 
 
 def doubt_in_a_success(_case, result):
@@ -223,3 +235,151 @@ def failed_advice(case, result):
 
 
 PROMISES = [unmet_goal, wrong_r2, doubt_in_a_success, needless_advice, failed_advice]
+
+
+@pytest.mark.parametrize("promise", PROMISES)
+@pytest.mark.parametrize("call", CALLS)
+def test_a_promise_holds(call, promise):
+    broken = [(case, fault) for case, result in sweep(call) if (fault := promise(case, result))]
+    assert not broken
+
+
+def test_the_sweep_reaches_each_ending():
+    results = [result for call in CALLS for _, result in sweep(call)]
+    assert {result.status for result in results} == {"converged", "truncated", "budget", "stalled"}
+    for words in ("noise alone", "reached first", "is limited", "bandwidth of", "Set tol", "jumps"):
+        assert any(words in result.message for result in results), words
+    assert sum(np.isnan(result.r2) for result in results) < len(results) / 4
+
+
+@pytest.mark.parametrize("call", ["periodic", "grid", "paper", "array"])
+def test_a_run_that_is_stopped_reports_its_own_error(call):
+    stopped = 0
+    for seed in range(CASES // 2):
+        case = draw(call, seed)
+        seen = []
+
+        def watch(partial, seen=seen, last=1 + seed % 3):
+            seen.append(partial)
+            if len(seen) == last:
+                raise StopIteration
+
+        result = case.run(callback=watch)
+        stopped += result.status == "stopped"
+        for each in [*seen, result]:
+            assert not wrong_r2(case, each), case
+    assert stopped
+
+
+def test_the_probes_for_a_jump_do_not_count_as_error():
+    x = (np.arange(4000)[:, None] + 0.5) / 4000
+    for seed in range(5):
+        result = msfft.recover(lambda x: x[:, 0], 1, 64, rng=seed)
+        assert result.status == "stalled"
+        assert result.r2 == pytest.approx(1 - np.mean((result(x) - x[:, 0]) ** 2) * 12, abs=0.1)
+
+
+@pytest.mark.parametrize(("bandwidth", "tol"), [(5, 1e-3), (33, 1e-3), (33, 1e-4)])
+def test_the_bandwidth_that_is_named_for_a_decaying_spectrum_is_enough(bandwidth, tol):
+    f = SumOfProducts(2, bandwidth, [{0: b_spline().terms[0][0]}, {1: b_spline().terms[1][1]}])
+    result = msfft.recover(f, 2, bandwidth, tol=tol, cost=0, rng=0)
+    assert not result.success
+    assert "et tol" not in result.message
+    named = int(re.search(r"bandwidth of (\d+)", result.message)[1])
+    wider = msfft.recover(f, 2, named, tol=tol, cost=0, rng=0)
+    assert wider.success
+    assert true_error(f, wider) <= tol
+
+
+def test_the_bandwidth_that_is_named_holds_the_smaller_modes_too():
+    f = direct_sum(np.array([[1.0, 2], [9, 0], [0, -14]]), np.array([1, 1, 0.5]))
+    assert "bandwidth of 29 holds" in msfft.recover(f, 2, 15, cost=0, rng=0).message
+
+
+@pytest.mark.parametrize("goal", [{}, {"r2": 0.999}])
+@pytest.mark.parametrize("offset", [1e13, 1e14])
+@pytest.mark.parametrize(
+    ("call", "shape"),
+    [
+        ("periodic", (32, 32, 32)),
+        ("grid", (32, 32, 32)),
+        ("paper", (32, 32, 32)),
+        ("array", (1009,)),
+        ("array", (2**17,)),
+        ("tones", (1009,)),
+        ("tones", (2**17,)),
+    ],
+)
+def test_a_signal_under_a_large_offset_is_not_rounding(call, shape, offset, goal):
+    def waves(x):
+        return np.sin(TAU * (13 * x[:, 0] - 2 * x[:, -1])) + 0.3 * np.cos(TAU * 4 * x[:, 0])
+
+    paper = {"method": "paper", "sparsity": 5, "noise": 0, "min_amplitude": 0.1}
+    options = {"paper": paper, "tones": {}, "array": goal}.get(call, goal | {"cost": 0})
+    case = Case(call, "sparse", waves, shape, 0, offset, options, 0)
+    result = case.run()
+    error, variance, _ = case.truth(result)
+    assert result.status == "converged"
+    assert len(result) == (2 if call == "tones" else 5)
+    assert error < 1e-3 * variance
+    assert 0.999 <= result.r2 < 1
+
+
+@pytest.mark.parametrize("grid", [False, True])
+def test_a_constant_with_rounding_errors_is_still_a_constant(grid):
+    def one(x):
+        return np.mean(
+            np.sin(TAU * x / (9 if grid else 1)) ** 2 + np.cos(TAU * x / (9 if grid else 1)) ** 2,
+            axis=1,
+        )
+
+    result = msfft.recover(one, 12, 9, grid=grid, cost=0, rng=0)
+    assert (result.status, len(result)) == ("converged", 1)
+
+
+def test_the_tail_of_a_jump_is_not_the_noise_that_ends_a_goal():
+    a = np.cos(TAU * 2.3 * np.arange(600) / 600)
+    result = msfft.recover_array(a, r2=0.9999, rng=0)
+    assert result.status == "converged"
+    assert np.var(result(np.arange(600)[:, None]) - a) <= 1e-4 * np.var(a)
+
+
+def test_a_goal_is_not_met_where_the_modes_are_a_guess():
+    f = smooth(np.random.default_rng(0), 3, None)
+    result = msfft.recover(
+        lambda x: np.where(x[:, 0] > 0.8, np.nan, f(x)),
+        3,
+        15,
+        r2=0.9,
+        cost=0,
+        nan_policy="omit",
+        rng=0,
+    )
+    assert "guess" in result.message
+    assert not result.success
+
+
+BAD_VALUE_CALLS = [
+    lambda a, **options: msfft.recover_array(a, **options),
+    lambda a, **options: msfft.find_tones(a, **options),
+    lambda a, **options: msfft.recover(lambda x: a[x[:, 0]], 1, len(a), grid=True, **options),
+    lambda a, **options: msfft.recover(
+        lambda x: np.c_[a[x[:, 0]], x[:, 0]], 1, len(a), grid=True, outputs=2, **options
+    ),
+    lambda a, **options: msfft.fit(np.linspace(0, 1, len(a))[:, None], a, **options),
+]
+
+
+@pytest.mark.parametrize("call", BAD_VALUE_CALLS)
+def test_the_advice_on_a_bad_value_works(call):
+    a = np.cos(TAU * np.arange(40) / 40)
+    a[1] = 1e300
+    with pytest.raises(ValueError, match=r'make it NaN and pass nan_policy="omit"'):
+        call(a)
+    a[0] = np.nan
+    with pytest.raises(ValueError, match=r"\[1(, 0)?\] is 1e\+300.*make it NaN\.$"):
+        call(a, nan_policy="omit")
+    a[1] = np.nan
+    with pytest.raises(ValueError, match=r'must be finite.*nan_policy="omit"'):
+        call(a)
+    assert len(call(a, nan_policy="omit"))

@@ -46,6 +46,8 @@ inline Status status_of_whole_grid(bool cut_short) {
 /// Whether no modes could meet tol and r2, with the margin that the rule keeps.
 MSFFT_COLD inline bool noise_exceeds_the_goal(const Result& result, const Evidence& seen,
                                               const Assessment& state) {
+  // Under min_amplitude, a floor that only looks white may be the modes that were not asked for.
+  if (!result.dense && state.noise_unconfirmed && seen.goal.min_amplitude) return false;
   double noise = std::fmax(result.noise, seen.sampler.rounding_amplitude(0));
   if (!result.dense && state.resolved)
     noise = std::max({noise, state.noise, state.artefact, seen.diagnostics.wander});
