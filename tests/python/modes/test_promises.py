@@ -145,6 +145,8 @@ def draw(call, seed):
     elif call in ("periodic", "grid"):
         options["cost"] = pick([0, 0, 0, 1e-6])
     offset = pick([0, 0, 0, 3, 1e13, 1e14])
+    if options.get("cost") is not None and (options["cost"] or budget):
+        offset = min(offset, 3)  # these runs use regression, which has its own tests of offsets
     return Case(call, kind, clean, shape, noise, offset, options, seed)
 
 
@@ -357,6 +359,16 @@ def test_a_goal_is_not_met_where_the_modes_are_a_guess():
     )
     assert "guess" in result.message
     assert not result.success
+
+
+def test_a_cell_that_always_fails_counts_as_error():
+    values = np.random.default_rng(0).normal(size=16)
+    values[5] = np.nan
+    result = msfft.recover(
+        lambda x: values[x[:, 0]], 1, 16, grid=True, r2=0.999, cost=0, nan_policy="omit", rng=0
+    )
+    assert not result.success
+    assert result.r2 < 0.999
 
 
 BAD_VALUE_CALLS = [

@@ -117,10 +117,10 @@ struct Assessment {
   }
 };
 
-/// Where f fails in a whole region, only modes that are all of f elsewhere say what it would be
-/// there. On a grid not even those do, since other modes can agree with them wherever f works.
+/// Where f fails in a whole region, only modes that are exact elsewhere say what it would be there.
+/// On a grid not even those do, since other modes can agree with them wherever f works.
 inline bool guesses_in_a_region(const Evidence& seen, const Assessment& state) {
-  return seen.fails_in_a_region() && (seen.band.grid() || !state.complete());
+  return seen.fails_in_a_region() && (seen.band.grid() || !state.exact() || !state.complete());
 }
 
 /// The squared standard error of a coefficient, which `power` a sample disturbs. The constant may

@@ -70,8 +70,12 @@ inline Result result_of_table(const Evidence& seen, const Table& table, double p
   if (mean > floor && mean <= wanted) chosen.push_back(0);
 
   Result result = blank_result(seen, {}, {});
+  // A cell whose runs have failed is off by what is open. An array has no value there to miss.
+  const double in_gaps = seen.store.is_array() ? 0 : open * n;
   // A coefficient that is kept has fitted its noise, and brings that error to a fresh value too.
-  const auto noise_with = [&](size_t kept) { return averaged + 2 * as_real(kept) * variance; };
+  const auto noise_with = [&](size_t kept) {
+    return averaged + in_gaps + 2 * as_real(kept) * variance;
+  };
   const size_t most_kept = std::min(limit, (result.real ? 2 : 1) * chosen.size());
   const double enough = approximates(seen.goal)
                             ? standard::lattice::dense_tol_share *

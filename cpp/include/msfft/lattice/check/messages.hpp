@@ -80,8 +80,7 @@ MSFFT_COLD inline std::string too_few_modes(const Evidence& seen, const Assessme
       text("The modes fall short of ", goal(seen.goal), ": ", errors(result), ".");
   if (!state.outside.empty()) return fact + band(seen, state);
   if (result.dense || state.amplitude <= state.artefact)
-    return text(fact, " The rest cannot be told from noise or rounding, so ",
-                ask_for_less(seen.goal), ".");
+    return text(fact, " The samples show no more modes, so ", ask_for_less(seen.goal), ".");
   return text(fact, " Set min_amplitude under ", state.amplitude, " to look further, or ",
               ask_for_less(seen.goal), ".");
 }

@@ -189,8 +189,9 @@ inline void add_spectrum_error(Result& result, const Evidence& seen, const Asses
   const Modes& modes = seen.fit.modes();
   const ResidualSpectrum& spectrum = state.spectrum;
   if (is_a_fair_sample(*seen.fit.spectrum(), seen.band)) {
-    const double explained =
-        power_of_varying_modes(modes) * std::max(0.0, 1 + 2 * spectrum.gain.real());
+    // A larger gain only means that the modes lie in the constant's bins, where none is measured.
+    const double gain = std::abs(spectrum.gain) <= 2 ? spectrum.gain.real() : 0;
+    const double explained = power_of_varying_modes(modes) * std::max(0.0, 1 + 2 * gain);
     result.residual = residual_without(omitted, seen, state, total);
     result.r2 = seen.r2(result.residual, explained + std::min(total, seen.sampler.variance()));
   }
