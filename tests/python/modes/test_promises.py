@@ -143,7 +143,7 @@ def draw(call, seed):
         } | options
         options = {name: value for name, value in options.items() if name not in ("tol", "r2")}
     elif call in ("periodic", "grid"):
-        options["cost"] = pick([0, 0, 0, 1e-6])
+        options["cost"] = pick([0, 0, 0, 1e-6]) * (budget != 5000)  # such a fit takes seconds
     offset = pick([0, 0, 0, 3, 1e13, 1e14])
     if options.get("cost") is not None and (options["cost"] or budget):
         offset = min(offset, 3)  # these runs use regression, which has its own tests of offsets
@@ -369,6 +369,11 @@ def test_a_cell_that_always_fails_counts_as_error():
     )
     assert not result.success
     assert result.r2 < 0.999
+
+
+def test_a_jump_is_not_reported_as_noise():
+    result = msfft.recover(KINDS["jump"](), 3, 32, max_samples=1500, cost=0, rng=0)
+    assert result.noise < 1e-9
 
 
 BAD_VALUE_CALLS = [

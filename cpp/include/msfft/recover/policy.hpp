@@ -248,6 +248,8 @@ class Policy final : public Method {
     result.nfailed = run_.sampler.failed();
     result.rounds = run_.sampler.requests();
     result.message += messages::outliers(run_.seen);
+    // To a periodic fit, the probes on both sides of a jump are repeats of one point.
+    if (run_.state.jump > 0 && !options_.noise) result.noise = run_.probes.sigma;
     result.held_out.clear();
     result.held_out_rows.clear();
     return result;
