@@ -297,7 +297,8 @@ inline constexpr double coherent_floor = 0.8;
 /// Under tol, a dense FFT leaves out at most this share of the squared error allowed.
 inline constexpr double dense_tol_share = 0.999;
 /// The error of a solution that is not exact is reported if so many random points have tested it.
-inline constexpr double least_fair_tests = 16;
+/// The first probe alone is too few, since its points lie on one line.
+inline constexpr double least_fair_tests = 32;
 /// An exact solution makes do with this share of its tests if the budget is spent.
 inline constexpr double tests_if_spent = 0.25;
 
