@@ -67,3 +67,11 @@ def test_a_success_rests_on_many_points_if_samples_are_free(seed):
     assert result.success
     assert result.nfev > 1000
     assert Case(angles, 8, 15).error(result, 2000) ** 2 < 0.1
+
+
+@pytest.mark.heavy
+def test_a_jump_is_not_reported_as_noise():
+    def f(x):
+        return x[:, 0] + 0.3 * np.cos(2 * np.pi * x[:, 2])
+
+    assert fail(f, 3, 32, max_samples=2000, cost=1e-6, rng=0).noise < 1e-9

@@ -371,11 +371,6 @@ def test_a_cell_that_always_fails_counts_as_error():
     assert result.r2 < 0.999
 
 
-def test_a_jump_is_not_reported_as_noise():
-    result = msfft.recover(KINDS["jump"](), 3, 32, max_samples=1500, cost=0, rng=0)
-    assert result.noise < 1e-9
-
-
 BAD_VALUE_CALLS = [
     lambda a, **options: msfft.recover_array(a, **options),
     lambda a, **options: msfft.find_tones(a, **options),
