@@ -85,7 +85,7 @@ MSFFT_COLD inline std::string unread_peak(const ToneSummary& found) {
               "try a part of the record.");
 }
 
-MSFFT_COLD inline std::string more_tones(const ToneOptions& goal) {
+inline const char* more_tones(const ToneOptions& goal) {
   return goal.max_tones ? " They are the largest; raise max_tones to get more."
                         : " They are the largest; set max_tones above that count to get more.";
 }
