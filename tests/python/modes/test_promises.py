@@ -395,3 +395,17 @@ def test_the_advice_on_a_bad_value_works(call):
     with pytest.raises(ValueError, match=r'must be finite.*nan_policy="omit"'):
         call(a)
     assert len(call(a, nan_policy="omit"))
+
+
+def test_an_offset_does_not_end_a_dense_fft_whose_goal_is_under_the_noise():
+    t = np.arange(900) / 900
+    waves = sum(np.cos(TAU * k * t) for k in (5, 40, 111))
+    a = waves + np.random.default_rng(0).normal(0, 0.3, len(t)) + 1e13
+    result = msfft.recover_array(a, r2=0.999, rng=0)
+    assert (result.status, len(result)) == ("converged", 7)
+    assert "noise alone" in result.message
+
+
+def test_an_offset_does_not_end_a_whole_grid_whose_goal_is_under_the_noise():
+    case = Case("grid", "jump", KINDS["jump"](), (9,) * 4, 0.3, 1e13, {"r2": 0.999, "cost": 0}, 0)
+    assert len(case.run()) >= 5  # the mean, the cosine, and the largest pair of the jump

@@ -170,7 +170,7 @@ class Table {
         if (values_[index] == Complex{}) continue;  // taken with its mirror image
         if (count + (mirrors[k] == index ? 1 : 2) > limit) break;
         left -= move_one(index, mirrors[k], &frequencies[k * dim], result, count);
-        if (left < 1e-6 * summed && enough > 0)
+        if (left < 1e-6 * summed && enough > -infinity)
           summed = left = powers().first;  // differences cancel
       }
       if (first % (64 * batch) == 0) pool.poll();
