@@ -17,6 +17,8 @@ from .._base.pickling import restore
 
 Groups: TypeAlias = Mapping[str, Any] | Sequence[str]
 
+# Over the root of a table's rows, the share of what it leaves unexplained that may be an effect.
+_HIDDEN_IN_A_TABLE = 3.0
 _PRINTED_ROWS = 40
 _PRINTED_OUTPUTS = 5
 _ROW = "{}  {:11.4f}  {:7.1e}  {:11.4f}  {:7.1e}"
@@ -24,9 +26,10 @@ _ROW = "{}  {:11.4f}  {:7.1e}  {:11.4f}  {:7.1e}"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SobolIndices:
-    """Shares of the variance, for independent variables that are distributed as their inputs are.
+    """Shares of the fit's variance, for independent variables distributed as their inputs are.
 
-    Periodic variables are uniform. All shares are zero for a constant. It prints as a table.
+    Noise is no part of that variance. Periodic variables are uniform. All shares are zero for a
+    constant. It prints as a table.
     Those of `Results` have a first axis for the outputs, in each array and each entry of `subsets`.
 
     Attributes
@@ -168,6 +171,10 @@ def sobol_indices(result: Any, groups: Groups | None = None) -> SobolIndices:
     errors = np.where(order > 0, result.stderr**2 / variance, 0.0)
     wobble = (4 if result.real else 2) * errors * (shares + errors / 2)  # the variance of a share
     unexplained = _unexplained(result, power.sum())
+    if result.from_table:
+        # What a table leaves is mostly noise. An effect can hide in it only while it is too small
+        # for the rows to show.
+        unexplained *= min(1.0, _HIDDEN_IN_A_TABLE / np.sqrt(max(result.nfev - result.nfailed, 1)))
     periodic = "fourier" in result.basis
     join = np.add if periodic else np.hypot
 

@@ -88,6 +88,12 @@ inline constexpr double uneven_points = 1.6;
 inline constexpr double next_degrees = 0.3;
 /// The rounding errors of an exact fit's values may grow by this factor at fresh points.
 inline constexpr double rounding_gain = 100;
+/// Where they are not far below f's deviation, they may grow only by this factor.
+inline constexpr double least_rounding_gain = 3;
+/// Tests have missed the runs that hold the variance if they show under this share of it.
+inline constexpr double share_seen_by_tests = 0.25;
+/// The log odds against chance at which failed runs are taken to fill a region.
+inline constexpr double region_odds = 7;
 /// A tested error up to this many times the power of the noise is all noise.
 inline constexpr double only_noise = 1.25;
 /// The bound on that error may be this many times the power of the noise.
@@ -134,6 +140,21 @@ inline constexpr double repeating_column = 0.75;
 inline constexpr std::size_t groups_for_a_value = 3;
 /// The rows come in groups if those number under this share of them.
 inline constexpr double grouped_share = 0.9;
+
+/// Other sets of rows are suspected of being groups. Rows share a column's value within this share
+/// of the spacing of evenly spread ones. No such set has over the second share of all rows.
+inline constexpr double jitter_share = 0.1;
+inline constexpr double largest_set = 0.2;
+/// Two columns change together if they make at most this many times the sets that one does.
+inline constexpr double sets_of_two_columns = 1.3;
+/// One column will do if f's jumps from set to set hold this share of the variance, and this many
+/// times what chance gives.
+inline constexpr double jumps_share = 0.15;
+inline constexpr double jumps_over_chance = 4;
+/// Values of f are the same within this share of their deviation. They are copies if the second
+/// share of the rows lies in sets of one size.
+inline constexpr double same_value = 1e-9;
+inline constexpr double copied_share = 0.6;
 
 /// The prior by which a design's coverage is judged: its noise, as a share of the variance, and the
 /// length of its Matern 5/2 kernel, in probability.

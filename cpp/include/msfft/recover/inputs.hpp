@@ -39,6 +39,7 @@ class InputsPolicy {
         if (auto failure = hopeless(k); failure && !run_.give_up(k, log_.outputs, *failure))
           return conclude(*failure);
       }
+      probe_failures();
       if (auto results = run_.conclude_if_whole(log_.view(), spent() >= budget_))
         return counted(std::move(*results));
       if (spent() >= budget_) return conclude(out_of_budget());
@@ -78,8 +79,14 @@ class InputsPolicy {
     log_.values.insert(log_.values.end(), values.begin(), values.end());
     log_.points.insert(log_.points.end(), design.coordinates.begin(), design.coordinates.end());
     log_.weights.insert(log_.weights.end(), design.weights.begin(), design.weights.end());
-    log_.scattered.resize(log_.size(), 1);
+    while (log_.scattered.size() < log_.weights.size())
+      log_.scattered.push_back(is_probe(log_.view(), run_.domain(), log_.scattered.size()) ? 0 : 1);
     ++requests_;
+  }
+
+  void probe_failures() {
+    if (spent() + tuning::probes_of_failures > budget_) return;
+    if (const std::optional<Design> probes = run_.probes(log_.view())) take(*probes);
   }
 
   /// The ending of an output that has too few usable values to go on with.
@@ -108,14 +115,18 @@ class InputsPolicy {
                               [&] { return partials().front(); }, partials});
   }
 
-  /// Without a budget: an ending for the output that was last tested, if f fails in a region that
-  /// matters, or if the goal would be far off at the default cap even though the error fell twice
-  /// as fast as it has.
+  /// An ending for the output that was last tested, if its goal is under f's rounding errors.
+  /// Without a budget, also if f fails in a region, or if the goal would be far off at the default
+  /// cap even though the error fell twice as fast as it has.
   [[nodiscard]] std::optional<Ending> stall() const {
-    if (options_.max_samples || !approximates(options_)) return std::nullopt;
     const FitSummary& last = run_.last();
+    const bool gives_up = !options_.max_samples && (has_goal(options_) || last.exact);
+    if (last.fails_in_a_region)
+      return gives_up ? std::optional(messages::fails_in_a_region(options_)) : std::nullopt;
+    if (fit_rule::asks_for_less_than_rounding(options_, last))
+      return messages::under_rounding(options_, last);
+    if (options_.max_samples || !approximates(options_)) return std::nullopt;
     const double allowed = allowed_power(options_, last.power(), last.variance());
-    if (last.undetermined_error() > allowed) return messages::fails_in_a_region(options_);
     const std::optional<double> slope = run_.slope();
     if (slope && spent() >= tuning::patience_with_inputs &&
         last.overall(last.held_out.power()) / allowed >

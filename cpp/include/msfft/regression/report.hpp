@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <optional>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -28,7 +29,8 @@ class FitReport {
                                     ? summary_.held_out
                                     : fit_.tests().without_scatter;
     // Near copies do not average a model's error out, and they flatter its own estimate of it.
-    const double tested = tests.count() > 0 ? tests.power() * share_left() / fit_.independent() : 0;
+    const double tested =
+        tests.count() > 0 ? tests.power() * summary_.share_left / fit_.independent() : 0;
     const double ratio = std::max(1.0, tested / blend_.error);
     const double allowed = has_groups(fit_.independent()) ? tested / summary_.points : 0;
     const double uneven = !summary_.drawn && domain_.has_inputs() ? standard::uneven_points : 1;
@@ -53,62 +55,62 @@ class FitReport {
     result.held_out_rows = fit_.tests().predicted_runs;
     result.undetermined = fit_.openness().share();
     result.directions = blend_.directions;
-    HeldOutError error = summary_.held_out;
-    error.scale(share_left());
-    add_modes(result, error);
-    if (error.count() > 0) {
-      add_errors(result, error);
-      add_remarks(result, error);
+    add_modes(result);
+    if (is_tested()) {
+      result.residual = summary_.residual();
+      result.r2 = summary_.r2();
+      result.detection_limit = std::sqrt(summary_.whole_error(
+          std::max(summary_.fresh_error(), summary_.share_left * summary_.held_out.ceiling())));
+      result.message += remarks(result);
     }
+    result.message += failures();
     return result;
   }
 
  private:
-  /// The share of the tested error that is left once the fit has taken its tests in. The models'
-  /// own estimates of that are rough, so only a modest gain is believed.
-  [[nodiscard]] double share_left() const {
-    if (!summary_.explains || blend_.cut_short || has_groups(fit_.independent())) return 1;
-    // A fit that explains little has little to gain.
-    const double lead = fit_.tests().of_mean.power() / summary_.held_out.power() - 1;
-    const double least = std::clamp(1 - lead * tuning::gain_for_a_lead, standard::least_share, 1.0);
-    return std::clamp(blend_.error / fit_.expected_error(), least, 1.0);
-  }
+  [[nodiscard]] bool is_tested() const { return summary_.held_out.count() > 0; }
 
-  void add_modes(Result& result, const HeldOutError& error) const {
+  void add_modes(Result& result) const {
     std::vector<FittedMode> modes = series();
     if (domain_.is_empirical()) {
-      const double power = error.count() > 0 ? error.power() : summary_.variance_at_points;
+      const double power = is_tested() ? summary_.fresh_error() : summary_.variance_at_points;
+      const double negligible =
+          negligible_amplitude(blend_.rounding, units_of(fit_.column().data).scale);
       rewrite_over_samples(modes, result.axes, domain_,
                            power / (fit_.independent() * summary_.points),
-                           blend_.exact ? std::optional(blend_.rounding) : std::nullopt);
+                           blend_.exact ? std::optional(negligible) : std::nullopt);
     }
     for (const FittedMode& mode :
          largest(std::move(modes), limit_of(options_.sparsity), fit_.real()))
       append_mode(result, mode.frequency.data(), mode.coefficient, std::sqrt(mode.variance));
   }
 
-  void add_errors(Result& result, const HeldOutError& error) const {
-    const auto overall = [&](double power) {
-      return std::sqrt(summary_.overall(std::max(power, summary_.domain_error)) +
-                       summary_.undetermined_error() + summary_.omitted);
-    };
-    result.residual = overall(error.power());
-    result.r2 = share_explained(result.residual, summary_.variance(), summary_.rounding);
-    result.detection_limit = overall(error.ceiling());
+  [[nodiscard]] std::string remarks(const Result& result) const {
+    const Column& column = fit_.column();
+    const double at_points = summary_.fresh_error() + summary_.omitted;
+    // A success has met its goal by a bound over the whole distribution, which leaves no doubt.
+    const bool matters =
+        approximates(options_) ? !result.success() : result.r2 < tuning::notable_r2;
+    const bool differs = matters && square(result.residual) > tuning::notable_ratio * at_points;
+    std::string words = messages::directions(blend_.directions.size() / column.data.dim);
+    if (differs)
+      words += messages::both_errors(1 - at_points / summary_.variance_at_points, result.r2);
+    words += fit_.openness().reasons(options_, differs);
+    if (!blend_.exact)
+      words += messages::dominant_runs(column, !summary_.drawn, options_.nan_policy);
+    return words;
   }
 
-  void add_remarks(Result& result, const HeldOutError& error) const {
-    const Column& column = fit_.column();
-    const double at_points = error.power() + summary_.omitted;
-    const bool matters =
-        result.r2 < tuning::notable_r2 || (approximates(options_) && !result.success());
-    const bool differs = matters && square(result.residual) > tuning::notable_ratio * at_points;
-    result.message += messages::directions(blend_.directions.size() / column.data.dim);
-    if (differs)
-      result.message +=
-          messages::both_errors(1 - at_points / summary_.variance_at_points, result.r2);
-    result.message += fit_.openness().reasons(options_, differs);
-    if (!blend_.exact) result.message += messages::dominant_runs(column, !summary_.drawn);
+  [[nodiscard]] std::string failures() const {
+    std::string words = messages::failures(fit_.column().failed, fit_.column().count);
+    const std::optional<size_t> run = fit_.run_in_a_failing_region();
+    // Without inputs, a fit to given points claims nothing about where they do not lie.
+    if (!run || !summary_.fails_in_a_region) return words;
+    const size_t dim = domain_.band.dim();
+    const double* x = fit_.problem().samples.points + *run * dim;
+    const std::string point = name_point(Design::of_points(dim, {x, x + dim}), 0, {});
+    return words +
+           (domain_.has_inputs() ? messages::region_of_inputs(point) : messages::region(point));
   }
 
   const TestedFit& fit_;

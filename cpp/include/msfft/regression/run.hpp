@@ -30,6 +30,8 @@ class ScatteredRun {
   ScatteredRun(const Options& options, ThreadPool& pool)
       : options_(options), domain_(options), pool_(pool) {}
 
+  [[nodiscard]] const Domain& domain() const { return domain_; }
+
   /// Modes that were found in another way. Each fit starts from them.
   Frequencies known;
 
@@ -88,7 +90,7 @@ class ScatteredRun {
       fit.complete();
       results[output] = result_of(fit, ending);
     }
-    return with_failures(std::move(results), samples);
+    return results;
   }
 
   /// The fits of all outputs, as far as test() takes them. Only a callback has to wait for these.
@@ -109,11 +111,15 @@ class ScatteredRun {
     const auto ending_of = [&](TestedFit& fit) {
       if (const auto own = given_up_.find(fit.output()); own != given_up_.end()) return own->second;
       if (ending.status != Status::budget) return ending;
+      // More samples would not help there.
+      if (fit.summary().fails_in_a_region && domain_.has_inputs() && has_goal(options_))
+        return messages::fails_in_a_region(options_);
       return fit_rule::success_of_drawn(fit.summary(), options_, domain_, true).value_or(ending);
     };
     std::vector<Result> results(samples.outputs);
-    fit_all(samples, tuning::effort_for(options_), ending_of, results);
-    return with_failures(std::move(results), samples);
+    const auto finish = [&](TestedFit& fit) { return result_of(fit, ending_of(fit)); };
+    fit_all(samples, tuning::effort_for(options_), finish, results);
+    return results;
   }
 
   /// The results, if the samples give f at every cell of a finite domain. `spent`: no more follow.
@@ -136,10 +142,10 @@ class ScatteredRun {
     return results;
   }
 
-  /// Cross-validates each output, fits it to all samples, and ends it as `ending_of` says.
+  /// Cross-validates each output, fits it to all samples, and has `finish` make its result.
   /// `prepare` sees each fit before that, and `advanced` is as for fit_each.
   MSFFT_COLD void fit_all(const Samples& samples, const Effort& effort,
-                          const std::function<Ending(TestedFit&)>& ending_of,
+                          const std::function<Result(TestedFit&)>& finish,
                           std::vector<Result>& results,
                           const std::function<void(TestedFit&)>& prepare = {},
                           const std::function<bool(size_t)>& advanced = {}) {
@@ -148,7 +154,7 @@ class ScatteredRun {
       if (prepare) prepare(fit);
       fit.validate();
       fit.complete();
-      return result_of(fit, ending_of(fit));
+      return finish(fit);
     };
     fit_each(problem(samples, effort, std::nullopt), pool_, best, results, advanced);
   }
@@ -179,8 +185,7 @@ class ScatteredRun {
     batch = std::max(batch, tuning::least_batch);
     // A fit that is exact at its tests too lacks nothing but more evidence.
     if (last_.exact && last_.is_rounding(last_.held_out.ceiling())) {
-      const double points =
-          standard::points_if_exact(last_.varying, domain_.band.has_many_subgroups());
+      const double points = fit_rule::points_if_exact(last_, options_, domain_);
       batch = std::max({tuning::least_confirmation, points - last_.points,
                         tuning::spare_tests * fit_rule::tests_if_exact(last_, domain_.band) -
                             last_.held_out.count()});
@@ -203,6 +208,12 @@ class ScatteredRun {
             ? extremes_of(draft(), domain_, tuning::candidates_for_extremes(count), random, pool_)
             : std::vector<double>(),
         random);
+  }
+
+  /// With inputs: the points that tell whether failures fill a region, if they are due.
+  MSFFT_COLD std::optional<Design> probes(const Samples& samples) const {
+    Random random = Random::stream(options_.seed, samples.count);
+    return draw_probes(samples, domain_, random);
   }
 
  private:
@@ -255,33 +266,6 @@ class ScatteredRun {
     return static_cast<size_t>(std::min(
         std::max(tuning::spare_tests * least, standard::held_out_share * as_real(samples.count)),
         most));
-  }
-
-  /// Adds the failed runs to the messages. They fill a region if a fit can predict them.
-  MSFFT_COLD std::vector<Result> with_failures(std::vector<Result> results, Samples samples) {
-    std::vector<Complex> failed(samples.count);
-    for (size_t i = 0; i < samples.count * samples.outputs; ++i) {
-      if (!is_finite(samples.values[i])) failed[i / samples.outputs] = 1;
-    }
-    const auto first =
-        static_cast<size_t>(std::find(failed.begin(), failed.end(), 1.0) - failed.begin());
-    if (first == failed.size()) return results;
-    samples.outputs = 1;
-    samples.values = failed.data();
-    Problem pattern = problem(samples, tuning::trial_effort, std::nullopt);
-    pattern.known.clear();
-    TestedFit fit(pattern, 0, pool_);
-    fit.validate();
-    fit.complete();
-    const size_t dim = domain_.band.dim();
-    const Design at =
-        Design::of_points(dim, {samples.points + first * dim, samples.points + (first + 1) * dim});
-    for (Result& result : results) {
-      result.message += messages::failures(result.nfailed, result.nfev);
-      if (result.nfailed > 0 && fit.summary().explains)
-        result.message += messages::region(name_point(at, 0, {}));
-    }
-    return results;
   }
 
   const Options& options_;

@@ -39,6 +39,23 @@ inline bool is_within_goal(const FitSummary& fit, const Goal& goal, double omitt
                                    allowed_power(goal, fit.power(), fit.variance());
 }
 
+/// Whether these figures, as a result reports them, meet tol and r2 if those are set.
+inline bool figures_meet(const Goal& goal, double residual, double r2, double power) {
+  return r2 >= goal.r2.value_or(-infinity) &&
+         (!goal.tol || residual <= *goal.tol * std::sqrt(power));
+}
+
+inline bool figures_meet(const Goal& goal, const FitSummary& fit) {
+  return figures_meet(goal, fit.residual(), fit.r2(), fit.power());
+}
+
+/// No number of points lowers the error of a fit that is down to the rounding of f's values.
+inline bool asks_for_less_than_rounding(const Goal& goal, const FitSummary& fit) {
+  const double least = std::max(square(fit.rounding), fit.summation);
+  return fit.exact && fit.held_out.count() > 0 && !figures_meet(goal, fit) &&
+         least > allowed_power(goal, fit.power(), fit.variance());
+}
+
 /// No mode that is missing can be larger than all that is missing.
 inline bool misses_nothing_above(double amplitude, const FitSummary& fit, bool spent) {
   return is_tested(fit, spent) && fit.bound() + fit.undetermined_error() <= square(amplitude);
@@ -47,9 +64,8 @@ inline bool misses_nothing_above(double amplitude, const FitSummary& fit, bool s
 // An exact series.
 
 /// A fit with enough unknowns is exact at its own points, so it must be exact at its tests too.
-inline bool leaves_only_rounding(const FitSummary& fit, const Goal& goal) {
-  return fit.exact &&
-         fit.is_rounding(fit.bound() + (approximates(goal) ? fit.undetermined_error() : 0));
+inline bool leaves_only_rounding(const FitSummary& fit) {
+  return fit.exact && fit.is_rounding(fit.bound() + fit.undetermined_error());
 }
 
 inline double tests_if_exact(const FitSummary& fit, const Band& band) {
@@ -64,14 +80,18 @@ inline bool has_tests_if_exact(const FitSummary& fit, const Band& band, bool spe
   return fit.held_out.count() >= tests_if_exact(fit, band) * (spent ? share : 1);
 }
 
-/// A narrow feature can lie between a few points at which a short series is exact.
-inline bool has_points_if_exact(const FitSummary& fit, const Band& band, bool spent) {
-  return spent || fit.points >= standard::points_if_exact(fit.varying, band.has_many_subgroups());
+/// A narrow feature can lie between a few points at which a short series is exact. A caller who
+/// gives inputs and nothing else wants few runs, and those are spread evenly and out to the ends.
+inline double points_if_exact(const FitSummary& fit, const Goal& goal, const Domain& domain) {
+  const bool frugal = domain.has_inputs() && !has_goal(goal) && !goal.max_samples;
+  if (frugal && fit.varying > 0) return standard::least_if_exact;
+  return standard::points_if_exact(fit.varying, domain.band.has_many_subgroups());
 }
 
-inline bool is_shown_exact(const FitSummary& fit, const Goal& goal, const Band& band, bool spent) {
-  return leaves_only_rounding(fit, goal) && has_tests_if_exact(fit, band, spent) &&
-         has_points_if_exact(fit, band, spent);
+inline bool is_shown_exact(const FitSummary& fit, const Goal& goal, const Domain& domain,
+                           bool spent) {
+  return leaves_only_rounding(fit) && has_tests_if_exact(fit, domain.band, spent) &&
+         (spent || fit.points >= points_if_exact(fit, goal, domain));
 }
 
 /// On a grid, random cells can miss where an exact fit is wrong. So the batch after the first exact
@@ -81,9 +101,11 @@ inline bool awaits_its_extremes(const FitSummary& fit, const FitSummary& before,
 }
 
 /// A fold can miss an exact series that all points reveal, and no choice of so few terms fits so
-/// many drawn points by chance. On a grid, and at given points, a wrong series can.
+/// many drawn points by chance. On a grid, and at given points, a wrong series can. So it can
+/// among the few points of one level.
 inline bool outweighs_its_tests(const FitSummary& fit, const Band& band) {
-  const bool lean = standard::points_for_an_exact_unknown * fit.unknowns <= fit.points;
+  const bool lean =
+      standard::points_for_an_exact_unknown * fit.unknowns <= fit.rarest_level * fit.points;
   return fit.exact && lean && fit.drawn && fit.cross_validated && !band.grid() &&
          fit.held_out.ceiling() > square(fit.rounding);
 }
@@ -143,28 +165,47 @@ inline bool is_shown_noiseless(const CellSummary& seen, bool spent) {
 
 // The rules.
 
-/// For points that the run draws: an ending if the fit is a success.
-MSFFT_COLD inline std::optional<Ending> success_of_drawn(const FitSummary& measured,
-                                                         const Goal& goal, const Domain& domain,
-                                                         bool spent) {
-  const FitSummary fit = as_credited(measured, domain.band);
+/// For points that the run draws: an ending if the fit is a success wherever f has values.
+MSFFT_COLD inline std::optional<Ending> success_where_f_runs(const FitSummary& fit,
+                                                             const Goal& goal, const Domain& domain,
+                                                             bool spent) {
   if (is_within_goal(fit, goal, fit.omitted) && is_tested(fit, spent))
     return Ending{Status::converged, messages::goal_met(goal, fit)};
 
-  const bool exact = is_shown_exact(fit, goal, domain.band, spent);
+  const bool exact = is_shown_exact(fit, goal, domain, spent);
   const bool misses_nothing = exact || is_shown_noise(fit, goal, domain, spent);
   if (fit.cutoff > 0 && (misses_nothing || misses_nothing_above(fit.cutoff, fit, spent)))
     return Ending{Status::truncated, messages::largest(fit.cutoff, limit_of(goal.sparsity))};
-  if (misses_nothing) return Ending{Status::converged, messages::remainder(fit, exact)};
+  if (misses_nothing && figures_meet(goal, fit))
+    return Ending{Status::converged, messages::remainder(fit, exact)};
   if (misses_nothing_above(goal.min_amplitude.value_or(0), fit, spent))
     return Ending{Status::converged, messages::min_amplitude_met(fit)};
   return std::nullopt;
 }
 
+/// The same for the whole domain. Only an exact periodic series says what f is where it fails.
+MSFFT_COLD inline std::optional<Ending> success_of_drawn(const FitSummary& measured,
+                                                         const Goal& goal, const Domain& domain,
+                                                         bool spent) {
+  const FitSummary fit = as_credited(measured, domain.band);
+  std::optional<Ending> ending = success_where_f_runs(fit, goal, domain, spent);
+  const bool continues = !domain.has_inputs() && leaves_only_rounding(fit);
+  if (ending && fit.fails_in_a_region && !continues) return messages::fails_in_a_region(goal);
+  return ending;
+}
+
 /// For given points. Their fit holds only the modes that sparsity keeps, so it omits none.
-MSFFT_COLD inline Ending ending_of_given(const FitSummary& fit, const Goal& goal) {
-  if (is_within_goal(fit, goal, 0) && is_tested_as_given(fit))
-    return {Status::converged, messages::goal_met(goal, fit)};
+inline bool meets_goal_as_given(const FitSummary& fit, const Goal& goal) {
+  return is_within_goal(fit, goal, 0) && is_tested_as_given(fit) && !fit.fails_in_a_region;
+}
+
+/// The ending there. Where rows may give each other away, `apart` is a second fit that held such
+/// rows out together, and a goal must hold for both.
+MSFFT_COLD inline Ending ending_of_given(const FitSummary& fit, const Goal& goal,
+                                         const std::optional<FitSummary>& apart) {
+  if (apart && !meets_goal_as_given(*apart, goal))
+    return messages::goal_not_shown_for_sets(goal, fit);
+  if (meets_goal_as_given(fit, goal)) return {Status::converged, messages::goal_met(goal, fit)};
   if (approximates(goal)) return messages::goal_not_shown(goal, fit);
   if (fit.cut_short && fit.explains) return {Status::truncated, messages::cut_short(goal, fit)};
   return {Status::fitted, messages::tested(fit)};
@@ -175,9 +216,12 @@ inline bool is_known_everywhere(const CellSummary& seen, bool spent) {
   return holds_every_cell(seen) && is_shown_noiseless(seen, spent);
 }
 
-/// The ending where it does. `omits` says that sparsity leaves some of its modes out.
-MSFFT_COLD inline Ending ending_of_whole(const CellSummary& seen, bool omits) {
-  return {omits ? Status::truncated : Status::converged, messages::all_cells(seen, omits)};
+/// The ending where it does. Noise that the caller has declared can still keep a goal out of reach.
+MSFFT_COLD inline Ending ending_of_whole(const CellSummary& seen, const TransformSummary& fit,
+                                         const Goal& goal) {
+  if (!fit.omits && !figures_meet(goal, fit.residual, fit.r2, fit.power))
+    return messages::all_cells_miss(goal, seen, fit);
+  return {fit.omits ? Status::truncated : Status::converged, messages::all_cells(seen, fit)};
 }
 
 }  // namespace msfft::detail::fit_rule

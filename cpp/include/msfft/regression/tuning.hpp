@@ -116,6 +116,25 @@ inline size_t points_for_coverage(size_t dim) {
 }
 inline constexpr size_t redraws = 200;
 
+/// A region of failures is sought among so many points of each kind. It is sought on all axes, and
+/// on up to so many alone, by so many neighbours of each point.
+inline constexpr size_t failures_to_judge = 200;
+inline constexpr size_t successes_to_judge = 1000;
+inline constexpr size_t axes_of_a_region = 3;
+inline constexpr size_t neighbours_of_a_failure = 6;
+/// A run probes beside its first failures with so many points, this far from them in probability.
+/// They are no fair sample, and have next to no weight.
+inline constexpr size_t probes_of_failures = 12;
+inline constexpr double probe_reach = 0.004;
+inline constexpr double probe_weight = 1e-9;
+/// Sets of rows are sought in so many of the columns that repeat their values.
+inline constexpr size_t repeating_columns = 64;
+/// A message names columns that are correlated by over this much, at so many rows.
+inline constexpr double notable_correlation = 0.3;
+inline size_t rows_for_correlations(size_t dim) {
+  return static_cast<size_t>(std::clamp(1e9 / square(as_real(dim)), 50., 2000.));
+}
+
 /// A table with no more distinct rows than this is a list of cells.
 inline constexpr size_t few_cells = 12;
 

@@ -103,7 +103,8 @@ inline void widen_ends(Axis& axis, const std::vector<FittedMode>& modes, size_t 
 }
 
 /// Rewrites the modes and the axes. `variance` is that of a coefficient which the points determine.
-/// An exact fit, whose `rounding` is given, may go on beyond the sample as it is.
+/// An exact fit, whose `rounding` is given, goes on beyond the sample as it is, and its ends only
+/// say where that becomes a guess.
 MSFFT_COLD inline void rewrite_over_samples(std::vector<FittedMode>& modes, std::vector<Axis>& axes,
                                             const Domain& domain, double variance,
                                             std::optional<double> rounding) {
@@ -122,11 +123,11 @@ MSFFT_COLD inline void rewrite_over_samples(std::vector<FittedMode>& modes, std:
       const std::vector<double>& row = change[static_cast<size_t>(w[j])];
       for (; w[j] >= 0; --w[j]) series[w] += coefficient * row[static_cast<size_t>(w[j])];
     }
+    std::tie(axis.low, axis.high) = std::pair(-infinity, infinity);
+    if (top > 0) widen_ends(axis, modes, j);
     if (rounding || top == 0) {
       axis.family = is_logarithmic(axis) ? Family::log : Family::polynomial;
-      std::tie(axis.low, axis.high) = std::pair(-infinity, infinity);
     } else {
-      widen_ends(axis, modes, j);
       axis.family = is_logarithmic(axis) ? Family::log_column : Family::column;
     }
     axes[j] = std::move(axis);

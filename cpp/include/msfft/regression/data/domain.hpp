@@ -62,6 +62,18 @@ class Domain {
     return marginal ? marginal->input().ordered : !band.grid();
   }
 
+  /// The probability of the rarest level of any input, or 1 if none has levels. A series can be
+  /// wrong at one level alone, and only this share of the points would show it.
+  [[nodiscard]] double rarest_level() const {
+    double rarest = 1;
+    for (const std::optional<Marginal>& marginal : marginals) {
+      if (!marginal || !marginal->has_levels()) continue;
+      for (const double share : marginal->shares())
+        rarest = share > 0 ? std::min(rarest, share) : rarest;
+    }
+    return rarest;
+  }
+
   /// The number of points that can occur. It is finite if each axis has levels or lies on the grid.
   [[nodiscard]] double cells() const { return cells_; }
   /// Then: the levels of an axis, the value of one, and its probability.

@@ -167,6 +167,23 @@ inline Column read_for_a_fit(const Samples& samples, size_t output, const Domain
   return apart;
 }
 
+/// The fewest rows that hold over half of the values' variance, if they are few: the largest first.
+inline std::vector<size_t> dominant_rows(const std::vector<Complex>& values) {
+  constexpr size_t least_rows = 20;
+  constexpr size_t rows_for_a_dominant_one = 40;
+  const Complex mean = mean_of(values);
+  const auto power = [&](size_t i) { return power_of(values[i] - mean); };
+  const double half = as_real(values.size()) * variance_of(values) / 2;
+  if (values.size() < least_rows || half == 0) return {};
+  std::vector<size_t> rows = first_rows(values.size());
+  std::stable_sort(rows.begin(), rows.end(),
+                   [&](size_t a, size_t b) { return power(a) > power(b); });
+  size_t few = 0;
+  for (double held = 0; few < rows.size() && held <= half;) held += power(rows[few++]);
+  rows.resize(few > 1 + values.size() / rows_for_a_dominant_one ? 0 : few);
+  return rows;
+}
+
 /// Whether two outputs fail at the same runs and are closely correlated at the others.
 inline bool are_alike(const Samples& samples, size_t a, size_t b) {
   std::vector<Complex> first;

@@ -23,7 +23,7 @@ MSFFT_COLD inline ModelFit ridge_fit(const FitContext& context, const std::vecto
   system.replace({true}, std::move(terms));
   const Index columns = system.columns();
   ModelFit fit;
-  fit.rounding = rounding_amplitude(square(units.scale) + power_of(units.centre), 0);
+  fit.rounding = rounding_of(units.centre, units.scale);
   Vector inverse;
   double spare = 0;  // the points, less the degrees of freedom
   double penalty = 0.1 * system.weight() / count * as_real(columns);

@@ -9,6 +9,7 @@
 
 #include "msfft/regression/basis/columns.hpp"
 #include "msfft/regression/basis/modes.hpp"
+#include "msfft/regression/data/rounding.hpp"
 
 namespace msfft::detail {
 
@@ -174,7 +175,7 @@ class System {
       const Index last = first(t + 1) - 1;
       const TermFit fit{at(first(t)) + (t == 0 ? units_.centre : 0), at(last),
                         (variance(first(t)) + variance(last)) / 2};
-      append_term(all, *basis_, terms_[t], fit, rounding);
+      append_term(all, *basis_, terms_[t], fit, negligible_amplitude(rounding, units_.scale));
     }
     return all;
   }

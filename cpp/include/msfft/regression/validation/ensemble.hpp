@@ -68,8 +68,8 @@ class Ensemble {
       if (fit.error + fit.excess > tuning::astray * std::max(tested, before)) continue;
       member.fit = std::move(fit);
       // No choice of so few terms fits so many points by chance.
-      if (member.fit.exact &&
-          standard::points_for_an_exact_unknown * member.fit.unknowns <= as_real(rows.size()))
+      if (member.fit.exact && standard::points_for_an_exact_unknown * member.fit.unknowns <=
+                                  context_.problem.domain.rarest_level() * as_real(rows.size()))
         take_alone(member);
     }
   }
@@ -181,7 +181,8 @@ class Ensemble {
   }
 
   [[nodiscard]] bool is_exact(const Member& member) const {
-    const double rounding = standard::rounding_gain * member.fit.rounding / context_.units.scale;
+    const double scale = context_.units.scale;
+    const double rounding = rounding_at_fresh_points(member.fit.rounding, scale) / scale;
     return mean_square(member.errors, member.errors.size()) <= square(rounding);
   }
 

@@ -215,12 +215,13 @@ MSFFT_COLD inline Folds folds_of(const Column& column, Groups& groups, const Pro
   // Where a few values hold most of the variance, the tests must meet enough of them.
   const double wanted =
       std::max(settings.tested, standard::spectrum_for_tails * (kurtosis_of(data.values) - 3));
+  const bool tests_all = problem.domain.has_inputs() && !dominant_rows(data.values).empty();
   Folds folds(1);
   for (size_t k = 0; k < order.size(); ++k) {
     const bool last_group = order[k].first == order.back().first && order.size() == data.size();
     const bool full = folds.back().size() >= size || (last_group && folds.size() == 1);
     if (k > 0 && full && order[k].first != order[k - 1].first) {
-      if (as_real(k) >= wanted || folds.size() == settings.folds) break;
+      if (as_real(k) >= wanted || (folds.size() >= settings.folds && !tests_all)) break;
       folds.emplace_back();
     }
     folds.back().push_back(order[k].second);

@@ -10,20 +10,20 @@
 
 #include "msfft/core/ending.hpp"
 #include "msfft/regression/data/table.hpp"
+#include "msfft/regression/validation/correlation.hpp"
 #include "msfft/regression/validation/summary.hpp"
 
 namespace msfft::detail::messages {
 
 MSFFT_COLD inline std::string tested(const FitSummary& fit) {
-  if (fit.variance() == 0 || fit.held_out.count() == 0)
+  if (fit.held_out.count() == 0 || (!fit.explains && fit.r2() == 1))
     return "The points give one value, and so the mean.";
   if (!fit.explains)
     return "No mode predicts the points that were held out better than the mean does. Add points, "
            "or check the axes' period, grid and inputs.";
-  return text("At ", static_cast<Int>(fit.held_out.count()),
+  return text("Judged at ", static_cast<Int>(fit.held_out.count()),
               " points that were held out, the fit leaves a share of ",
-              (fit.overall(fit.held_out.power()) + fit.omitted) / fit.variance_at_points,
-              " of the variance unexplained.");
+              square(fit.residual()) / fit.variance(), " of the variance unexplained.");
 }
 
 MSFFT_COLD inline std::string goal_met(const Goal& wanted, const FitSummary& fit) {
@@ -31,8 +31,23 @@ MSFFT_COLD inline std::string goal_met(const Goal& wanted, const FitSummary& fit
 }
 
 MSFFT_COLD inline Ending goal_not_shown(const Goal& wanted, const FitSummary& fit) {
+  const char* remedy = "Add points, widen the band,";
+  if (fit.cut_short) remedy = "Raise sparsity, add points,";
+  return {Status::budget,
+          text(tested(fit), " That does not show that ", goal(wanted), " is met.",
+               fit.fails_in_a_region ? "" : text(" ", remedy, " or ask for less."))};
+}
+
+MSFFT_COLD inline Ending goal_not_shown_for_sets(const Goal& wanted, const FitSummary& fit) {
   return {Status::budget, text(tested(fit), " That does not show that ", goal(wanted),
-                               " is met. Add points, widen the band, or ask for less.")};
+                               " is met for rows that are unlike these.")};
+}
+
+MSFFT_COLD inline Ending under_rounding(const Goal& wanted, const FitSummary& fit) {
+  return {
+      Status::stalled,
+      text("The rounding errors of f's values, of up to ", fit.rounding, ", keep ", goal(wanted),
+           " out of reach. Ask for less, or compute f without its offset if it has one.")};
 }
 
 MSFFT_COLD inline std::string min_amplitude_met(const FitSummary& fit) {
@@ -43,16 +58,26 @@ MSFFT_COLD inline std::string cut_short(const Goal& wanted, const FitSummary& fi
   return text(tested(fit), " Raise sparsity=", wanted.sparsity.value_or(0), " to get more modes.");
 }
 
-MSFFT_COLD inline std::string all_cells(const CellSummary& seen, bool omits) {
+MSFFT_COLD inline std::string all_cells(const CellSummary& seen, const TransformSummary& fit) {
+  std::string rest =
+      seen.spare_samples() > 0 ? "." : ", once each, so any noise in them is taken for f.";
+  if (fit.noise > 0)
+    rest = text(". The modes hold their noise of RMS ", fit.noise, ", which r2 and stderr count.");
   return text("All ", static_cast<Int>(seen.cells), " combinations of the levels were evaluated",
-              seen.spare_samples() > 0 ? "." : ", once each, so any noise in them is taken for f.",
-              omits ? " Raise sparsity to get all modes." : "");
+              rest, fit.omits ? " Raise sparsity to get all modes." : "");
+}
+
+MSFFT_COLD inline Ending all_cells_miss(const Goal& wanted, const CellSummary& seen,
+                                        const TransformSummary& fit) {
+  return {Status::stalled,
+          text(all_cells(seen, fit), " That does not meet ", goal(wanted), ". Ask for less.")};
 }
 
 MSFFT_COLD inline std::string remainder(const FitSummary& fit, bool exact) {
-  if (fit.variance() == 0) return constant(static_cast<Int>(fit.points));
+  if (fit.variance() <= square(fit.rounding) && !fit.explains)
+    return constant(static_cast<Int>(fit.points));
   return text("Found ", fit.varying, " mode(s) besides the mean; what is left is ",
-              exact ? "rounding error" : "noise", " of RMS ", std::sqrt(fit.held_out.power()), ".");
+              exact ? "rounding error" : "noise", " of RMS ", fit.residual(), ".");
 }
 
 MSFFT_COLD inline Ending out_of_reach(const Goal& wanted, const FitSummary& fit) {
@@ -64,8 +89,15 @@ MSFFT_COLD inline Ending out_of_reach(const Goal& wanted, const FitSummary& fit)
 }
 
 MSFFT_COLD inline Ending fails_in_a_region(const Goal& wanted) {
-  return {Status::stalled, text("No samples can show that ", goal(wanted),
-                                " is met where f fails. Narrow the inputs to where it runs.")};
+  return {Status::stalled,
+          text("No samples can show ",
+               approximates(wanted) ? "that " + goal(wanted) + " is met" : "what f is",
+               " where f fails.")};
+}
+
+MSFFT_COLD inline std::string region_of_inputs(const std::string& point) {
+  return " They fill a whole region, around " + point +
+         " for one, and r2 counts that as unexplained. Narrow the inputs to where f runs.";
 }
 
 MSFFT_COLD inline Ending no_more_cells(double cells) {
@@ -81,6 +113,36 @@ MSFFT_COLD inline std::string directions(size_t count) {
               " of the inputs: see directions.");
 }
 
+inline std::string name_of(size_t axis, const Options& options) {
+  return options.names.empty() ? text("x", axis) : options.names[axis];
+}
+
+/// `column` is the one whose value a set shares. Unset: it shares the value of f.
+MSFFT_COLD inline std::string kinship(size_t sets, std::optional<size_t> column,
+                                      const Options& options) {
+  return text(" The rows come in ", sets, " sets that share a value of ",
+              column ? name_of(*column, options) + ", as the readings of one specimen do"
+                     : "y, as mirror images do",
+              ". r2 is that for a further row of a known set, and may be far lower for a new set. "
+              "Pass groups: a label for each set, or for each row if the rows are independent.");
+}
+
+MSFFT_COLD inline std::string correlated(const std::vector<Correlation>& pairs,
+                                         const Options& options) {
+  constexpr size_t most_named = 3;
+  if (pairs.empty()) return "";
+  std::string words = " These columns are correlated: ";
+  for (size_t k = 0; k < std::min(pairs.size(), most_named); ++k) {
+    words +=
+        text(k > 0 ? ", " : "", name_of(pairs[k].first, options), " with ",
+             name_of(pairs[k].second, options), " (", std::rint(100 * pairs[k].value) / 100, ")");
+  }
+  if (pairs.size() > most_named) words += ", and others";
+  return words +
+         ". The mean and the Sobol indices take them as independent, and so do not describe these "
+         "rows.";
+}
+
 /// The axes with the largest of these shares, by name.
 MSFFT_COLD inline std::string names_of(const std::vector<double>& shares, const Options& options) {
   constexpr size_t most_names = 6;
@@ -92,7 +154,7 @@ MSFFT_COLD inline std::string names_of(const std::vector<double>& shares, const 
   for (size_t k = 0; k < order.size() && shares[order[k]] > shares[order[0]] / least_ratio; ++k) {
     if (k == most_names) return names + " and others";
     names += k > 0 ? ", " : "";
-    names += options.names.empty() ? text("x", order[k]) : options.names[order[k]];
+    names += name_of(order[k], options);
   }
   return names;
 }
@@ -120,30 +182,25 @@ MSFFT_COLD inline std::string both_errors(double at_points, double overall) {
 }
 
 /// Says so if a few values hold most of the variance. Least squares then fits little else.
-MSFFT_COLD inline std::string dominant_runs(const Column& column, bool given) {
-  constexpr size_t least_runs = 20;
-  constexpr size_t runs_for_a_dominant_one = 40;
+MSFFT_COLD inline std::string dominant_runs(const Column& column, bool given, NanPolicy policy) {
   const std::vector<Complex>& values = column.data.values;
+  const std::vector<size_t> rows = dominant_rows(values);
+  const size_t few = rows.size();
+  if (few == 0) return "";
   const Complex mean = mean_of(values);
-  std::vector<std::pair<double, size_t>> powers;
-  powers.reserve(values.size());
-  for (size_t i = 0; i < values.size(); ++i) powers.emplace_back(-power_of(values[i] - mean), i);
-  std::sort(powers.begin(), powers.end());
   const double total = as_real(values.size()) * variance_of(values);
-  size_t few = 0;
   double held = 0;
-  while (few < powers.size() && held <= total / 2) held -= powers[few++].first;
-  if (values.size() < least_runs || total == 0 || few > 1 + values.size() / runs_for_a_dominant_one)
-    return "";
+  for (const size_t i : rows) held += power_of(values[i] - mean);
   const std::string share = text(std::floor(100 * held / total), "% of the variance.");
   const char* advice = " The logarithm of the values may be far easier to fit.";
   if (few > 1) return text(" Only ", few, " of ", values.size(), " runs hold ", share, advice);
-  const auto row = std::find(column.rows.begin(), column.rows.end(), powers[0].second);
-  const Complex value = values[powers[0].second];
+  const auto row = std::find(column.rows.begin(), column.rows.end(), rows.front());
+  const Complex value = values[rows.front()];
   return text(" The value ", value.imag() == 0 ? text(value.real()) : text(value),
               given ? " in row " : " of run ", row - column.rows.begin(), " alone holds ", share,
-              " If it marks a failed run, make it NaN and pass nan_policy=\"omit\". If it is real, "
-              "the logarithm of the values may be far easier to fit.");
+              " If it marks a failed run, make it NaN",
+              policy == NanPolicy::omit ? "" : " and pass nan_policy=\"omit\"",
+              ". If it is real, the logarithm of the values may be far easier to fit.");
 }
 
 }  // namespace msfft::detail::messages

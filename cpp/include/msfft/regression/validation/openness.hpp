@@ -18,10 +18,13 @@ class Openness {
  public:
   /// For each axis, the share of the variance that Coverage finds undetermined. Empty: none is.
   std::vector<double> uncovered;
+  /// The probability of a region in which f fails. None of the variance there is determined.
+  double failing = 0;
 
-  [[nodiscard]] double share() const {
+  [[nodiscard]] double uncovered_share() const {
     return uncovered.empty() ? 0 : *std::max_element(uncovered.begin(), uncovered.end());
   }
+  [[nodiscard]] double share() const { return std::max(uncovered_share(), failing); }
   [[nodiscard]] double gap_share() const {
     return std::accumulate(gaps_.begin(), gaps_.end(), 0.0);
   }
@@ -56,11 +59,13 @@ class Openness {
 
   /// `matters`: the error over the whole distribution is much larger than at the points.
   [[nodiscard]] std::string reasons(const Options& options, bool matters) const {
-    if (share() > tuning::notable_share || (matters && share() > gap_share()))
+    if (uncovered_share() > tuning::notable_share || (matters && uncovered_share() > gap_share()))
       return messages::uncovered(messages::names_of(uncovered, options));
     if (gap_share() > tuning::notable_share || (matters && gap_share() > 0))
       return messages::too_few_values(messages::names_of(gaps_, options));
-    return matters ? " Between or beyond the points, they leave some coefficients open." : "";
+    return matters && failing == 0
+               ? " Between or beyond the points, they leave some coefficients open."
+               : "";
   }
 
  private:

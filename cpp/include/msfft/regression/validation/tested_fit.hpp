@@ -10,6 +10,7 @@
 
 #include "msfft/regression/models/family_choice.hpp"
 #include "msfft/regression/validation/ensemble.hpp"
+#include "msfft/regression/validation/failures.hpp"
 #include "msfft/regression/validation/held_out_tests.hpp"
 #include "msfft/regression/validation/openness.hpp"
 #include "msfft/regression/validation/summary.hpp"
@@ -35,6 +36,8 @@ class TestedFit {
     summary_.noise =
         column_.repeats > 0 ? std::sqrt(column_.scatter / column_.repeats) : std::nan("");
     summary_.drawn = !given();
+    summary_.rarest_level = domain_.rarest_level();
+    summary_.dominated = has_distribution() && !dominant_rows(data_.values).empty();
     measure_variance();
   }
   TestedFit(const TestedFit&) = delete;
@@ -52,6 +55,7 @@ class TestedFit {
   [[nodiscard]] bool stopped() const { return stopped_; }
 
   [[nodiscard]] const Problem& problem() const { return problem_; }
+  [[nodiscard]] ThreadPool& pool() const { return pool_; }
   [[nodiscard]] const Column& column() const { return column_; }
   [[nodiscard]] bool real() const { return units_.outputs == 1; }
   [[nodiscard]] const std::vector<Axis>& axes() const { return axes_; }
@@ -60,8 +64,8 @@ class TestedFit {
   [[nodiscard]] const Openness& openness() const { return openness_; }
   /// The number of groups for each point.
   [[nodiscard]] double independent() const { return independent_; }
-  /// The error at the tests, as the models themselves expected it. It needs validate().
-  [[nodiscard]] double expected_error() const { return ensemble_->expected(); }
+  /// A run that lies in a region where f fails, if there is such a region.
+  [[nodiscard]] std::optional<size_t> run_in_a_failing_region() const { return failed_run_; }
 
   /// Fits all points but some, and tests the fit at those.
   MSFFT_COLD void validate() {
@@ -74,8 +78,10 @@ class TestedFit {
     // One row of each of a few groups would be too few to show what the design misses.
     if (!options_.groups.empty() && distinct.size() < tuning::few_points)
       distinct = rows_without(redundant, data_.size());
+    if (!given()) distinct = column_.scattered;
     if (given() || (column_.failed > 0 && domain_.has_inputs()))
       openness_.uncovered = Coverage(data_, distinct, domain_).undetermined_shares(pool_);
+    if (column_.failed > 0) look_for_a_failing_region();
     choose_basis(folds.front(), std::move(redundant));
     ensemble_ = std::make_unique<Ensemble>(*context_, std::move(folds), stopped_);
     ensemble_->validate();
@@ -84,6 +90,9 @@ class TestedFit {
     summary_.held_out = tests_.of_fit;
     summary_.held_out.expect(fit_.worst);
     summary_.explains = beats_the_mean(fit_, tests_, *context_, independent_);
+    if (is_constant_but_for_rounding()) fall_back_on_the_mean();
+    if (tests_miss_the_variance())
+      summary_.held_out.scale(summary_.variance_at_points / tests_.of_mean.power());
     summarise();
   }
 
@@ -95,7 +104,7 @@ class TestedFit {
     fit_ = ensemble_->blend();
     summary_.explains = beats_the_mean(fit_, tests_, *context_, independent_);
     if (!summary_.explains) fall_back_on_the_mean();
-    correct_for_outlying_tests();
+    if (!tests_miss_the_variance()) correct_for_outlying_tests();
     summary_.cross_validated = !problem_.tests;
     if (problem_.tests) summary_.moved = distance(tested, fit_.modes);
     summarise();
@@ -103,6 +112,47 @@ class TestedFit {
 
  private:
   [[nodiscard]] bool given() const { return problem_.samples.are_given(); }
+  /// Only inputs say where the fit is meant to hold. Otherwise that is where the points lie.
+  [[nodiscard]] bool has_distribution() const {
+    return domain_.has_inputs() && !domain_.is_empirical();
+  }
+
+  void look_for_a_failing_region() {
+    const std::optional<FailingRegion> region =
+        Failures(problem_.samples, output_, domain_).region(pool_);
+    // Drawn points cover the inputs, unless failures have taken some away.
+    const bool uncovered = !given() && openness_.uncovered_share() > 0;
+    if (!region && !uncovered) return;
+    const auto first = std::find(column_.rows.begin(), column_.rows.end(), std::nullopt);
+    failed_run_ = region ? region->run : static_cast<size_t>(first - column_.rows.begin());
+    summary_.fails_in_a_region = has_distribution() || !given();
+    if (region && has_distribution()) openness_.failing = region->probability;
+  }
+
+  [[nodiscard]] double rounding_of_a_constant() const {
+    return standard::last_bits_of_a_constant * std::abs(units_.centre);
+  }
+  [[nodiscard]] bool is_constant_but_for_rounding() const {
+    return !summary_.explains && units_.scale <= rounding_of_a_constant();
+  }
+
+  /// Tests that miss the few runs which hold the variance have small errors for that reason alone.
+  /// They can only say what share of their own variance the fit explains.
+  [[nodiscard]] bool tests_miss_the_variance() const {
+    const HeldOutError& of_mean = tests_.of_mean;
+    return domain_.has_inputs() && summary_.explains && !fit_.exact && of_mean.power() > 0 &&
+           of_mean.power() < standard::share_seen_by_tests * summary_.variance_at_points;
+  }
+
+  /// The share of the tested error that is left once the fit has taken its tests in. The models'
+  /// own estimates of that are rough, so only a modest gain is believed.
+  [[nodiscard]] double share_left() const {
+    if (!summary_.explains || fit_.cut_short || has_groups(independent_)) return 1;
+    // A fit that explains little has little to gain.
+    const double lead = tests_.of_mean.power() / summary_.held_out.power() - 1;
+    const double least = std::clamp(1 - lead * tuning::gain_for_a_lead, standard::least_share, 1.0);
+    return std::clamp(fit_.error / ensemble_->expected(), least, 1.0);
+  }
 
   /// Each distinct point counts once. The points of a lattice round or a probe are no fair sample,
   /// so they count only if there are few others.
@@ -142,6 +192,10 @@ class TestedFit {
     const bool settled = fit_.settled;
     fit_ = ridge_fit(*context_, first_rows(data_.size()), {});
     fit_.settled = settled;
+    if (is_constant_but_for_rounding()) {
+      fit_.rounding = rounding_of_a_constant();
+      fit_.exact = true;
+    }
     summary_.held_out = tests_.without_scatter = tests_.of_mean;
   }
 
@@ -217,7 +271,9 @@ class TestedFit {
     const std::vector<FittedMode> modes = largest(fit_.modes, limit_of(std::nullopt), real());
     summary_.varying = static_cast<size_t>(std::count_if(
         modes.begin(), modes.end(), [](const FittedMode& mode) { return mode.term > 0; }));
+    summary_.summation = as_real(summary_.varying) * square(spacing_at(units_.centre)) / 12;
     summary_.unknowns = fit_.unknowns;
+    summary_.share_left = share_left();
     summary_.misfit = fit_.misfit;
     summary_.rounding = fit_.rounding;
     summary_.exact = fit_.exact;
@@ -225,9 +281,9 @@ class TestedFit {
     summary_.cut_short = fit_.cut_short;
     summary_.mean_power = power_of(mean_);
     measure_omitted(modes);
-    // Only inputs say where the fit is meant to hold. Otherwise that is where the points lie.
-    if (domain_.has_inputs() && !domain_.is_empirical()) measure_over_inputs(modes);
-    if (!given() && !data_.weighted && !column_.chances.empty()) measure_seen_cells();
+    if (has_distribution()) measure_over_inputs(modes);
+    const bool noisy = data_.weighted || options_.noise.value_or(0) > 0;
+    if (!given() && !noisy && !column_.chances.empty()) measure_seen_cells();
   }
 
   const Problem& problem_;
@@ -244,6 +300,7 @@ class TestedFit {
   std::unique_ptr<Ensemble> ensemble_;
   ModelFit fit_;
   Openness openness_;
+  std::optional<size_t> failed_run_;
 
   double independent_ = 1;
   Complex mean_;

@@ -22,7 +22,18 @@ struct SmoothPosterior {
   Matrix weights;  ///< A row for each centre.
   double scale;    ///< The factor on the prior's variances.
   PointErrors errors;
+  Complex centre;  ///< The prior's mean, in the units of f.
 };
+
+/// The same units, about the mean of these rows. The prior's functions add up to zero over all
+/// points, so the mean of all values would give away the sum of those that are held out.
+inline Units centred_on(const std::vector<size_t>& rows, const Dataset& data, Units units) {
+  std::vector<Complex> values;
+  values.reserve(rows.size());
+  for (const size_t i : rows) values.push_back(data.values[i]);
+  units.centre = mean_of(values);
+  return units;
+}
 
 class SmoothFitter {
  public:
@@ -32,11 +43,11 @@ class SmoothFitter {
                ThreadPool& pool)
       : prior_(prior),
         data_(data),
-        units_(units),
+        units_(centred_on(rows, data, units)),
         rows_(std::move(rows)),
         pool_(pool),
         functions_(prior.functions_at(rows_)),
-        values_(values_in(units, {&data, rows_.data(), rows_.size()})) {
+        values_(values_in(units_, {&data, rows_.data(), rows_.size()})) {
     for (const size_t row : rows_) shares_.push_back(data.shares[row]);
   }
 
@@ -48,7 +59,7 @@ class SmoothFitter {
     Kernel kernel(prior_, prior_.covariances(p), functions_);
     if (!condition(kernel, p)) return std::nullopt;
     return SmoothPosterior{std::move(kernel), process_.weights(), process_.scale(),
-                           process_.errors(process_.precisions(pool_), shares_)};
+                           process_.errors(process_.precisions(pool_), shares_), units_.centre};
   }
 
   /// Minus the logarithm of the parameters' posterior, and its gradient.

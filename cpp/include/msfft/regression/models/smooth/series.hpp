@@ -61,7 +61,8 @@ class PosteriorSeries {
   /// That moves from the loadings into the weights, so that a term needs its own factors only.
   PosteriorSeries(const SmoothPosterior& posterior, const SmoothPrior& prior,
                   const FitContext& context)
-      : posterior_(posterior),
+      : centre_(posterior.centre),
+        posterior_(posterior),
         context_(context),
         basis_(context.basis),
         loadings_(posterior.kernel.loadings()),
@@ -111,7 +112,7 @@ class PosteriorSeries {
       // The posterior variance, as it is where the points are spread like the inputs.
       const double variance = outputs / (1 / (variance_ * terms[t].variance) + 1 / resolution);
       append_term(modes, basis_, terms[t].term,
-                  {units.scale * fits[t].cosine + (t == 0 ? units.centre : 0),
+                  {units.scale * fits[t].cosine + (t == 0 ? centre_ : 0),
                    units.scale * fits[t].sine, square(units.scale) * variance},
                   0);
     };
@@ -172,6 +173,7 @@ class PosteriorSeries {
     }
   }
 
+  Complex centre_;
   const SmoothPosterior& posterior_;
   const FitContext& context_;
   const Basis& basis_;

@@ -14,7 +14,7 @@
 namespace msfft::detail {
 
 /// The products of polynomials whose total degree is one more than that of all these. It stops
-/// once they are over `most`.
+/// once they are over `most`. The contrasts of levels have no order, so each has a degree of one.
 inline std::vector<MultiIndex> next_degree(const Basis& basis, const std::vector<MultiIndex>& terms,
                                            size_t most) {
   std::vector<MultiIndex> next;
@@ -22,10 +22,12 @@ inline std::vector<MultiIndex> next_degree(const Basis& basis, const std::vector
     for (size_t j = term.empty() ? 0 : term.back().axis; j < basis.dim() && next.size() <= most;
          ++j) {
       const bool again = !term.empty() && term.back().axis == j;
-      const Factor factor{j, again ? term.back().index + 1 : 1};
-      if (basis.is_polynomial(j) && basis.allows(factor) &&
-          (again || term.size() < basis.max_order()))
-        next.push_back(with_factor(term, factor));
+      if (!basis.is_polynomial(j) || (!again && term.size() >= basis.max_order())) continue;
+      const bool contrasts = basis.axes()[j].family == Family::levels;
+      if (contrasts && again) continue;
+      const Int first = again ? term.back().index + 1 : 1;
+      const Int last = contrasts ? basis.top(j) : std::min(first, basis.top(j));
+      for (Int k = first; k <= last; ++k) next.push_back(with_factor(term, {j, k}));
     }
   }
   return next;

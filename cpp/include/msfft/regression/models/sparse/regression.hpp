@@ -211,7 +211,7 @@ class SparseRegression {
         phase_power +=
             std::min(1.0, power(t)) * square(as_real(Basis::degree(factor)) * units.scale);
     }
-    rounding_ = rounding_amplitude(square(units.scale) + power_of(units.centre), 4 * phase_power);
+    rounding_ = rounding_of(units.centre, units.scale, 4 * phase_power);
   }
 
   void measure(const Vector& ridge) {
