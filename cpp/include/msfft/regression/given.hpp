@@ -46,7 +46,8 @@ MSFFT_COLD inline Result result_of_given(const TestedFit& fit) {
   std::optional<FitSummary> apart;
   if (kin && fit_rule::meets_goal_as_given(fit.summary(), options)) apart = tested_apart(fit, *kin);
   Result result = result_of(fit, fit_rule::ending_of_given(fit.summary(), options, apart));
-  if (result.status == Status::converged) return result;
+  const bool meets_a_goal = approximates(options) && result.success();
+  if (meets_a_goal) return result;
   if (kin) result.message += messages::kinship(kin->sizes.size(), kin->column, options);
   if (!options.grid && !has_inputs(options))
     result.message += messages::untested_boundary(result.r2);

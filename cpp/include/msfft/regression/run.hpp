@@ -211,7 +211,7 @@ class ScatteredRun {
   }
 
   /// With inputs: the points that tell whether failures fill a region, if they are due.
-  MSFFT_COLD std::optional<Design> probes(const Samples& samples) const {
+  [[nodiscard]] MSFFT_COLD std::optional<Design> probes(const Samples& samples) const {
     Random random = Random::stream(options_.seed, samples.count);
     return draw_probes(samples, domain_, random);
   }

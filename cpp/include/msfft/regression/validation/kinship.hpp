@@ -97,6 +97,7 @@ inline std::optional<Kinship> sets_by_value(const Dataset& data) {
   for (const Complex value : data.values) keys.push_back(value.real() + pi * value.imag());
   Kinship kin = sets_of(keys, standard::same_value * std::sqrt(variance_of(data.values)));
   std::vector<double> sizes;
+  sizes.reserve(data.size());
   for (const size_t set : kin.sets) sizes.push_back(kin.sizes[set]);
   const double usual = quantile(sizes, 0.5);
   const double rows = as_real(std::count(sizes.begin(), sizes.end(), usual));
