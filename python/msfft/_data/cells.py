@@ -153,9 +153,7 @@ def read_cells(name: str, given: Any) -> Cells:
     try:
         values, missing = unpack(given)
     except Ragged:
-        raise ValueError(
-            f"{name} must have rows of one length, got {reprlib.repr(given)}"
-        ) from None
+        raise Ragged(f"{name} must have rows of one length, got {reprlib.repr(given)}") from None
     if values.dtype.kind in "OTmM":
         if values.dtype.kind in "mM":
             marked = np.isnat(values)

@@ -23,8 +23,8 @@ _JULIAN_DAY_OF_1970 = 2440587.5
 _DAYS_OF_NANOSECONDS = 100_000
 
 
-class Ragged(Exception):
-    """The rows of a list differ in length."""
+class Ragged(TypeError, ValueError):
+    """The rows of a list differ in length. A caller may expect either kind of error for that."""
 
 
 def _offers(given: Any, *names: str) -> bool:
@@ -66,6 +66,8 @@ def evaluated(given: Any) -> Any:
 
 def column_labels(table: Any) -> list[Any]:
     """Return those of a table of pandas, polars, pyarrow, astropy or NumPy, or else none."""
+    if _offers(table, "collect_schema"):  # a query of polars warns when asked for its columns
+        return list(table.collect_schema().names())
     for attribute in ("column_names", "colnames", "columns"):
         if _offers(table, attribute):
             return list(getattr(table, attribute))

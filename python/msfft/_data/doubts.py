@@ -87,7 +87,7 @@ def _row_of_totals(values: NDArray[Any]) -> str | None:
 
 def _misaligned(x: Any, name: str, other: Any) -> str | None:
     """Return a note if two objects of pandas have the same row labels in different orders."""
-    if not all(hasattr(type(own), "iloc") and hasattr(type(own), "index") for own in (x, other)):
+    if not all(hasattr(type(own), "reindex_like") and hasattr(own, "iloc") for own in (x, other)):
         return None
     if x.index.equals(other.index) or set(x.index) != set(other.index):
         return None

@@ -256,7 +256,7 @@ def test_a_decay_refers_to_the_time_zero_in_any_order_of_rows(first):
         ({"t": np.arange(200) ** 1.1}, "Lomb-Scargle"),
         ({"t": np.arange(200) // 2}, r"t must not repeat.*\[0, 1\]"),
         ({"t": np.arange(199)}, r"t must have shape \(200,\)"),
-        ({"t": np.r_[np.nan, 1:200]}, "a time in every entry"),
+        ({"t": np.r_[np.nan, 1:200]}, "t must be finite.* nan in row 0"),
         ({"t": ["soon"] * 200}, "t must be numbers, durations, or dates"),
         ({"t": np.arange(200), "fs": 2}, "fs must be left out"),
         ({"steady": "no"}, "steady must be True or False"),

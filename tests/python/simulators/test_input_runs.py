@@ -27,7 +27,8 @@ def test_without_a_goal_or_a_budget_the_run_is_modest():
 @pytest.mark.parametrize("budget", [1, 2, 10, 37, 101])
 def test_a_budget_is_spent(budget):
     f = Counted(smooth)
-    result = fail(f, inputs=[(0, 1)] * 5, max_samples=budget, rng=0)
+    result = msfft.recover(f, inputs=[(0, 1)] * 5, max_samples=budget, rng=0)
+    assert result.status == "budget"
     assert result.nfev == f.count == budget
     assert np.isfinite(result.mean)
 

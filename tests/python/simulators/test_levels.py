@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import msfft
-from helpers import Counted, assert_identical, fail, never, product, product_indices
+from helpers import Counted, assert_identical, never, product, product_indices
 from msfft import Levels
 
 SAMPLE = np.random.default_rng(0).lognormal(0, 0.7, 3000)
@@ -158,7 +158,7 @@ def test_r2_refers_to_the_weights_where_one_cell_holds_most_of_them():
     variance = chances @ (f(cells) - chances @ f(cells)) ** 2
     ratios = []
     for seed in range(3):
-        result = fail(f, inputs=[stats.bernoulli(0.05)] * 14, max_samples=700, rng=seed)
+        result = msfft.recover(f, inputs=[stats.bernoulli(0.05)] * 14, max_samples=700, rng=seed)
         ratios.append(chances @ (result(cells) - f(cells)) ** 2 / variance / (1 - result.r2))
     assert 0.6 < np.median(ratios) < 1.5
 
