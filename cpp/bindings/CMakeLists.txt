@@ -21,6 +21,7 @@ if(NOT MSVC)
 endif()
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   list(APPEND fast -ftree-vectorize -fvect-cost-model=dynamic -fpeel-loops)
+  list(APPEND quick_to_compile -Wno-maybe-uninitialized)  # a false alarm in Eigen 5
 endif()
 
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")

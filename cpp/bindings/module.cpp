@@ -6,6 +6,7 @@
 #include "design.hpp"
 #include "gil.hpp"
 #include "result.hpp"
+#include "series.hpp"
 #include "tones.hpp"
 
 namespace bindings {
@@ -71,6 +72,7 @@ msfft::Options to_options(const py::object& settings, const py::object& observer
   }
   for (const py::handle entry : settings.attr("inputs")) options.inputs.push_back(to_input(entry));
   if (settings.attr("omit").cast<bool>()) options.nan_policy = msfft::NanPolicy::omit;
+  options.frequencies = to_vector<Int>(settings.attr("frequencies"));
   options.groups = to_vector<Int>(settings.attr("groups"));
   read(settings.attr("names"), options.names);
   read(settings.attr("grid"), options.grid);
@@ -134,42 +136,6 @@ py::list fit(const Array<double>& points, const Array<Complex>& values, const py
       [&] { return msfft::fit_outputs(count, points.data(), outputs, values.data(), options); });
 }
 
-py::array evaluate(const Array<Int>& frequencies, const Array<Complex>& coefficients,
-                   const Array<double>& points, const Array<double>& period,
-                   const py::object& polynomials, bool gradient, int threads) {
-  const auto dim = static_cast<size_t>(period.size());
-  const auto modes = static_cast<size_t>(coefficients.size());
-  if (dim == 0 || static_cast<size_t>(frequencies.size()) != modes * dim) {
-    throw py::value_error(
-        "frequencies must have one row for each coefficient and one column for each axis");
-  }
-  const std::vector<msfft::Axis> axes = to_axes(polynomials, dim);
-  const size_t count = static_cast<size_t>(points.size()) / dim;
-  Array<Complex> values(static_cast<py::ssize_t>(count));
-  auto gradients = matrix<Complex>(gradient ? count : 0, dim);
-  Complex* value_data = values.mutable_data();
-  Complex* gradient_data = gradient ? gradients.mutable_data() : nullptr;
-  {
-    const WithoutGil released;
-    msfft::Series(dim, modes, frequencies.data(), coefficients.data(), axes)
-        .evaluate(count, points.data(), period.data(), value_data, gradient_data, threads,
-                  check_signals);
-  }
-  return gradient ? gradients : values;
-}
-
-/// Takes the points and the answered points of each stored request. Returns the budget, and which
-/// requests it can complete.
-std::pair<Int, std::vector<bool>> fit_to_budget(
-    const std::vector<std::pair<double, double>>& requests, Int budget) {
-  std::vector<msfft::detail::StoredSize> sizes;
-  sizes.reserve(requests.size());
-  for (const auto& [points, answered] : requests) sizes.push_back({points, answered});
-  const auto given = static_cast<double>(budget);
-  const msfft::detail::StoredFit fit = msfft::detail::fit_to_budget(sizes, given);
-  return {fit.budget > given ? static_cast<Int>(fit.budget) : budget, fit.in_full};
-}
-
 /// Copies the values, and returns whether all are finite. Every sample passes through here, and
 /// NumPy would take three passes.
 bool copy_finite(const Array<Complex>& values, py::array_t<Complex, py::array::c_style>& out) {
@@ -224,6 +190,9 @@ PYBIND11_MODULE(MSFFT_MODULE, module) {
   });
   module.def("fit_to_budget", &bindings::fit_to_budget);
   module.def("evaluate", &bindings::evaluate);
+  module.def("terms_at", &bindings::terms_at);
+  module.def("value_at", &bindings::value_at);
+  module.def("multiply", &bindings::multiply);
   module.def("copy_finite", &bindings::copy_finite, pybind11::arg(), pybind11::arg().noconvert());
   module.def("cpu_has_avx2", &bindings::cpu_has_avx2);
   module.def("usable_cores", &msfft::detail::usable_cores);

@@ -1,4 +1,4 @@
-// msfft::Result as the fields of Python's, and the way back for its polynomials.
+// msfft::Result as the fields of Python's.
 #pragma once
 
 #include <algorithm>
@@ -46,29 +46,6 @@ inline py::dict to_fields(const msfft::Result& result) {
                   "recurrences"_a = adopt(std::move(steps), {basis.size(), top, 2}));
 }
 
-/// From None, or the three arrays that to_fields gives.
-inline std::vector<msfft::Axis> to_axes(const py::object& polynomials, size_t dim) {
-  if (polynomials.is_none()) return {};
-  const auto parts = polynomials.cast<py::tuple>();
-  const auto basis = parts[0].cast<std::vector<std::string>>();
-  const auto transforms = to_vector<double>(parts[1]);
-  const auto steps = to_vector<double>(parts[2]);
-  if (basis.size() != dim || transforms.size() != dim * transform_size)
-    throw py::value_error("basis and transforms must have one entry for each axis");
-  std::vector<msfft::Axis> axes;
-  const size_t top = steps.size() / (2 * dim);
-  for (size_t j = 0; j < dim; ++j) {
-    auto family = msfft::Family::levels;
-    while (family != msfft::Family::fourier && basis[j] != msfft::to_string(family))
-      family = static_cast<msfft::Family>(static_cast<int>(family) - 1);
-    const double* t = &transforms[j * transform_size];
-    msfft::Axis& axis = axes.emplace_back(msfft::Axis{family, t[0], t[1], t[2], t[3], t[4], t[5]});
-    for (size_t k = j * top; k < (j + 1) * top; ++k)
-      axis.recurrence.push_back({steps[2 * k], steps[2 * k + 1]});
-  }
-  return axes;
-}
-
 inline py::dict to_dict(msfft::Result result) {
   using py::literals::operator""_a;
   const size_t size = result.size();
@@ -86,6 +63,13 @@ inline py::dict to_dict(msfft::Result result) {
       "undetermined"_a = result.undetermined, "held_out_rows"_a = to_array(result.held_out_rows),
       "held_out"_a = adopt(std::move(result.held_out), {tests, 2}),
       "directions"_a = adopt(std::move(result.directions), {directions, result.dim}));
+  msfft::Spread& spread = result.spread;
+  const size_t rows = spread.frequencies.size() / result.dim;
+  fields["spread_floor"] = spread.floor;
+  fields["spread_frequencies"] = adopt(std::move(spread.frequencies), {rows, result.dim});
+  fields["spread_coefficients"] = adopt(
+      std::vector<std::complex<float>>(spread.coefficients.begin(), spread.coefficients.end()),
+      {rows, spread.outputs});
   fields.attr("update")(polynomials);
   return fields;
 }

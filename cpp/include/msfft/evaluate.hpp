@@ -1,4 +1,5 @@
-// msfft::Series alone, for a program that only evaluates results.
+// msfft::Series and msfft::multiply_series alone, for a program that only computes with results.
 #pragma once
 
+#include "msfft/core/convolution.hpp"
 #include "msfft/core/series.hpp"

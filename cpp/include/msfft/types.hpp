@@ -167,6 +167,15 @@ struct Axis {
   // NOLINTEND(readability-redundant-member-init)
 };
 
+/// How a result's error varies from point to point: a series on its axes, with a few outputs. At x
+/// the squared error is about residual^2 (floor + the sum of the outputs' squared magnitudes).
+struct Spread {
+  double floor = 1;
+  std::size_t outputs = 0;
+  std::vector<Int> frequencies;       ///< Rows of Result::dim entries.
+  std::vector<Complex> coefficients;  ///< Rows of `outputs` entries.
+};
+
 struct Result {
   std::size_t dim = 0;
   std::vector<Int> frequencies;         ///< size() rows of dim entries.
@@ -199,6 +208,7 @@ struct Result {
   /// The oblique directions that the fit follows, if any: rows of dim entries and unit length, for
   /// the inputs scaled to unit variance.
   std::vector<double> directions = {};  // NOLINT(readability-redundant-member-init): as above
+  Spread spread = {};                   // NOLINT(readability-redundant-member-init): as above
 
   [[nodiscard]] std::size_t size() const { return coefficients.size(); }
   [[nodiscard]] bool success() const { return detail::is_success(status); }
@@ -284,6 +294,9 @@ struct Options : Goal {
   /// For fit(): empty, or a label for each point. Points with one label are held out together.
   std::vector<Int> groups = {};
   std::vector<std::string> names = {};  ///< Empty, or what messages call each axis.
+  /// Rows of modes that are expected, the largest first if that is known. They are solved for
+  /// first. Those that are absent are dropped, and whatever else f holds is still sought.
+  std::vector<Int> frequencies = {};
   // NOLINTEND(readability-redundant-member-init)
 };
 

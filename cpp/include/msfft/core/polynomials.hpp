@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <stdexcept>
 #include <tuple>
 #include <utility>
 #include <vector>
@@ -17,6 +18,11 @@ inline bool is_logarithmic(const Axis& axis) {
 }
 inline bool is_bounded(const Axis& axis) {
   return axis.family == Family::arctan || axis.family == Family::log_arctan;
+}
+
+[[noreturn]] inline void refuse_degree(const Axis& axis, size_t j, Int degree) {
+  throw std::invalid_argument(text("frequencies must hold a degree from 0 to ",
+                                   axis.recurrence.size(), " on axis ", j, ", got ", degree));
 }
 
 /// The place of the nearest of some rising values.

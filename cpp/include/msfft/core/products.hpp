@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <map>
-#include <stdexcept>
 #include <type_traits>
 #include <utility>
 #include <vector>
@@ -24,11 +23,8 @@ class ProductSum {
         const Int index = frequencies[m * axes_.size() + j];
         if (index == 0) continue;
         const bool periodic = axes_[j].family == Family::fourier;
-        if (!periodic && static_cast<size_t>(index) > axes_[j].recurrence.size()) {
-          throw std::invalid_argument(text("frequencies must hold a degree from 0 to ",
-                                           axes_[j].recurrence.size(), " on axis ", j, ", got ",
-                                           index));
-        }
+        if (!periodic && static_cast<size_t>(index) > axes_[j].recurrence.size())
+          refuse_degree(axes_[j], j, index);
         real_ = real_ && !periodic;
         modes_[m].push_back({j, factors_.try_emplace({j, index}, factors_.size()).first->second});
       }

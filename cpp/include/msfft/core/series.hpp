@@ -1,6 +1,7 @@
 // The sum of a result's modes, and its gradient, at many points.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <optional>
 #include <vector>
@@ -140,5 +141,25 @@ class Series {
   std::vector<double> im_;
   std::optional<detail::ProductSum> products_;
 };
+
+/// Writes the standard deviation of f(x) - result(x), noise included, at each of `count` points.
+/// The arguments are those of Series::evaluate.
+inline void evaluate_deviations(const Result& result, std::size_t count, const double* points,
+                                const double* period, double* deviations, int threads = 0) {
+  const Spread& spread = result.spread;
+  std::fill_n(deviations, count, spread.floor);
+  std::vector<Complex> coefficients(spread.frequencies.size() / result.dim);
+  std::vector<Complex> values(count);
+  for (std::size_t k = 0; k < spread.outputs; ++k) {
+    for (std::size_t m = 0; m < coefficients.size(); ++m)
+      coefficients[m] = spread.coefficients[m * spread.outputs + k];
+    Series(result.dim, coefficients.size(), spread.frequencies.data(), coefficients.data(),
+           result.axes)
+        .evaluate(count, points, period, values.data(), nullptr, threads);
+    for (std::size_t i = 0; i < count; ++i) deviations[i] += std::norm(values[i]);
+  }
+  for (std::size_t i = 0; i < count; ++i)
+    deviations[i] = result.residual * std::sqrt(deviations[i]);
+}
 
 }  // namespace msfft

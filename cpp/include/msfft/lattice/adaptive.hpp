@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "msfft/lattice/check/dense_result.hpp"
+#include "msfft/lattice/expected.hpp"
 #include "msfft/lattice/joint/decoder.hpp"
 #include "msfft/lattice/planner.hpp"
 #include "msfft/lattice/refine.hpp"
@@ -20,7 +21,13 @@ namespace msfft::detail {
 class AdaptiveMethod {
  public:
   explicit AdaptiveMethod(LatticeRun& run)
-      : run_(run), state_(run.state), hashes_(run), refiner_(run), joint_(run), whole_(run) {}
+      : run_(run),
+        state_(run.state),
+        hashes_(run),
+        refiner_(run),
+        joint_(run),
+        whole_(run),
+        expected_(run) {}
 
   Step next() { return step_for(decide()); }
 
@@ -47,6 +54,8 @@ class AdaptiveMethod {
 
   [[nodiscard]] bool took_whole_band() const { return whole_.taken(); }
 
+  ExpectedModes& expected() { return expected_; }
+
   /// For an array whose dense FFT would return every coefficient.
   void forbid_whole_band() { whole_.forbidden = true; }
 
@@ -60,27 +69,37 @@ class AdaptiveMethod {
     if (whole_.absorb(round)) return;
     switch (round.plan().layout) {
       case Layout::points: run_.reweigh(); return;
-      case Layout::whole: rework(); return;
+      case Layout::whole:
+        expected_.release();
+        rework();
+        return;
       case Layout::spectrum:
+        if (expected_.absorb_spectrum()) return;
         run_.reassess();
         spectrum_due_ = 0;
         // Outliers would pass for noise that drowns the modes. They are replaced first.
         if (run_.store.replaced() > 0 && has_spikes(round, run_.fit)) return;
         break;
       case Layout::ladder:
+        if (expected_.sampling() ||
+            run_.fit.samples() + round.plan().cost() >= run_.fit.series_worth())
+          expected_.release();
         if (joint_.takes(round)) {
           if (!joint_.read(own)) return;
           break;
         }
         const Peeled peeled = refiner_.read(round);
+        if (expected_.holding() && peeled.changed) expected_.solve();
         if (own) learn(round, peeled);
     }
     neighbours_pay_ = refiner_.settle();
+    if (!run_.trusts_series()) expected_.release();
     most_found_ = std::max(most_found_, state_.varying);
   }
 
   /// Puts a series in place of the modes. It was fitted to all samples, which lie at `points`.
   void adopt(const std::vector<FittedMode>& series, double points) {
+    expected_.release();
     run_.drop_spectrum();
     run_.fit.replace(series, points);
     run_.reassess();
@@ -114,13 +133,18 @@ class AdaptiveMethod {
   Decision decide() {
     return run_.decide([&] { return empty_rounds_ > 0 || joint_.suspects_outliers(); },
                        [&] {
-                         if (!whole_.taken()) run_.fit.distrust_series();
+                         if (expected_.holding()) {
+                           expected_.solve();
+                         } else if (!whole_.taken()) {
+                           run_.fit.distrust_series();
+                         }
                          rework();
                        });
   }
 
   Step step_for(const Decision& decision) {
-    const bool explained = run_.fit.series_samples > 0 && !state_.has_spectrum();
+    const bool explained =
+        (run_.fit.series_samples > 0 || expected_.sampling()) && !state_.has_spectrum();
     if (decision.need == Need::passes)
       return run_.affordable(
           RoundPlan::of_whole_grid(run_.band, static_cast<size_t>(decision.size)));
@@ -134,8 +158,9 @@ class AdaptiveMethod {
     if (std::optional<Ending> ending = gives_up(decision)) return *ending;
     const Offer offer = offer_for(decision);
     // A spectrum that may show nothing is likely to be followed by a larger one.
-    const double to_go =
+    double to_go =
         offer.samples * (decision.blind ? tuning::spectrum_growth(run_.store.is_array()) : 1);
+    if (expected_.sampling()) to_go = std::max(to_go, expected_.bins_needed() - run_.spent());
     return whole_.beats(offer.samples, to_go, explained) ? whole_.plan() : plan(offer);
   }
 
@@ -165,6 +190,7 @@ class AdaptiveMethod {
 
   Offer offer_for(const Decision& decision) {
     if (!state_.has_spectrum()) {
+      if (expected_.sampling()) return {expected_.next_bins(), run_.fit.series_samples > 0};
       if (run_.store.is_array()) return {whiteness_spectrum(run_.seen), false};
       // Too few bins cannot fill the gaps of failed runs, whose leakage would pass for modes.
       const double bins =
@@ -313,6 +339,7 @@ class AdaptiveMethod {
   Refiner refiner_;
   JointDecoder joint_;
   WholeBand whole_;
+  ExpectedModes expected_;
   Caution caution_;
   double spectrum_due_ = 0;      // its size over the last one's, after an empty round
   size_t most_found_ = 0;        // The highest count so far. Only exceeding it is progress.

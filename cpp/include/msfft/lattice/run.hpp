@@ -230,7 +230,7 @@ class LatticeRun {
 
   /// Whether the modes that came as a series rest on more samples than the rounds could give them.
   [[nodiscard]] bool trusts_series() const {
-    return fit.series_samples > fit.samples() * (state.resolved ? 1 : tuning::round_worth);
+    return fit.series_worth() > fit.samples() * (state.resolved ? 1 : tuning::round_worth);
   }
 
   /// Asks the stopping rule what the run lacks, or how it ends. `rework` is called if that has had

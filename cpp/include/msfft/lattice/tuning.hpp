@@ -211,4 +211,31 @@ inline constexpr double tau_over_misfit = 2.5;
 
 }  // namespace paper
 
+/// Of the modes that the caller expects.
+namespace expected {
+/// The first solution takes so many spectra, with so many bins in all for each mode and so many
+/// more. Each test that fails adds this share of the spare bins, up to so many more for each mode.
+inline constexpr double spectra = 12;
+inline constexpr double bins_if_exact = 1.2;
+inline constexpr double bins_under_noise = 2;
+inline constexpr double least_bins = 24;
+inline constexpr double smallest_spectrum = 11;
+inline constexpr double growth = 0.3;
+inline constexpr double most_bins = 2;
+/// Conjugate gradients stop at a step of this share of the noise, which is taken to be at least
+/// this share of the rounding amplitude.
+inline constexpr int most_steps = 1500;
+inline constexpr double slight_step = 0.02;
+inline constexpr double finest = 0.01;
+/// A bin's weight halves at this share of the usual residual. The weights are renewed after so many
+/// steps, until so many renewals have not lowered that residual to this share.
+inline constexpr double knee = 0.5;
+inline constexpr int steps_for_new_weights = 25;
+inline constexpr int patience = 8;
+inline constexpr double progress = 0.8;
+/// The bins that are then off by so many times it are left out, if that cuts the variance so much.
+inline constexpr double stray = 8;
+inline constexpr double least_gain = 2;
+}  // namespace expected
+
 }  // namespace msfft::detail::tuning

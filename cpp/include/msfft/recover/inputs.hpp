@@ -27,7 +27,8 @@ class InputsPolicy {
     const double room =
         std::max(memory - fit, memory / 4) / (32 * dim + 16 * as_real(outputs) + 150);
     cap_ = options.max_samples ? as_real(*options.max_samples)
-                               : tuning::default_cap_with_inputs(has_goal(options), dim);
+                               : std::max(tuning::default_cap_with_inputs(has_goal(options), dim),
+                                          2 * points_for_the_expected());
     budget_ = std::max(1.0, std::floor(std::min(cap_, room)));
   }
 
@@ -58,9 +59,16 @@ class InputsPolicy {
   [[nodiscard]] double spent() const { return as_real(log_.size()); }
 
   [[nodiscard]] double first_batch() const {
-    return budget_ < 2 * tuning::least_batch
-               ? budget_
-               : std::min(standard::least_if_exact + 2, std::ceil(budget_ / 2));
+    if (budget_ < 2 * tuning::least_batch) return budget_;
+    // An error goal may need only the largest of the expected modes.
+    const double expected = approximates(options_) ? 0 : points_for_the_expected();
+    return std::min(std::max(standard::least_if_exact + 2, expected), std::ceil(budget_ / 2));
+  }
+
+  [[nodiscard]] double points_for_the_expected() const {
+    const double terms = as_real(options_.frequencies.size()) / as_real(options_.bandwidth.size());
+    return std::ceil(tuning::points_for_an_expected_term *
+                     std::min(terms, tuning::full_effort.columns));
   }
 
   /// A default budget grows to hold them all.

@@ -60,9 +60,10 @@ class Policy final : public Method {
  private:
   Step next(bool replaying) {
     run_.keep_values_up_to = capacity();
-    if (replaying) return lattices_.next();
+    if (solves_for_expected_modes() || replaying) return lattices_.next();
     if (test_is_due()) {
       if (std::optional<Ending> ending = test()) return *ending;
+      if (solves_for_expected_modes()) return lattices_.next();
     }
     const double batch = batch_size();
     const bool can_scatter = batch >= 1 && can_fit(batch);
@@ -81,6 +82,21 @@ class Policy final : public Method {
   void absorb(Round& round, bool own) {
     lattices_.absorb(round, own);
     untested_ = untested_ || !own;
+  }
+
+  bool solves_for_expected_modes() {
+    ExpectedModes& expected = lattices_.expected();
+    if (expected.waiting() && is_time_for(expected)) expected.begin();
+    return expected.sampling() && !lattices_.took_whole_band();
+  }
+
+  /// Where a goal or a budget may need only the largest of the expected modes, regression starts
+  /// from those, and goes on while it predicts f and has cost less than a solution for all of them.
+  [[nodiscard]] bool is_time_for(const ExpectedModes& expected) const {
+    const bool wants_all = !has_goal(options_) && !options_.max_samples;
+    if (run_.spent() == 0) return false;  // the probe for noise comes first
+    if (wants_all || capacity() == 0) return true;
+    return run_.spent() >= expected.bins_needed() / 2 || (tested_at_ > 0 && !promising());
   }
 
   /// The most samples that a fit may take: more where few of them tell anything. Use the whole

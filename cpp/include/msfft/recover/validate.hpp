@@ -40,6 +40,7 @@ MSFFT_COLD inline void validate_paper(const Options& options, const PaperMethod&
                                      "; leave it out, or use the adaptive method"));
   };
   refuse(options.grid, "grid");
+  refuse(!options.frequencies.empty(), "frequencies");
   refuse(options.tol.has_value(), "tol");
   refuse(options.r2.has_value(), "r2");
   refuse(options.max_order.has_value(), "max_order");
@@ -53,6 +54,24 @@ MSFFT_COLD inline void validate_paper(const Options& options, const PaperMethod&
     require(static_cast<Int>(block.end - block.begin) == *method.block || block.end == band.dim(),
             "block", *method.block,
             "small enough that the bandwidths in a block multiply to at most 2^42");
+  }
+}
+
+/// On a grid any frequency will do, since it counts modulo the bandwidth.
+MSFFT_COLD inline void validate_expected(const Options& options) {
+  const size_t dim = options.bandwidth.size();
+  require(options.frequencies.size() % dim == 0, "frequencies",
+          text(options.frequencies.size(), " entries for ", dim, " axes"), "whole rows");
+  for (size_t k = 0; k < options.frequencies.size(); ++k) {
+    const size_t j = k % dim;
+    const Int w = options.frequencies[k];
+    const Int n = options.bandwidth[j];
+    const bool input = !options.inputs.empty() && options.inputs[j];
+    if (input ? w >= 0 && w < n : options.grid || (w >= -(n / 2) && w < n - n / 2)) continue;
+    throw std::invalid_argument(text(
+        "frequencies must lie in the band, ", input ? "with degrees from 0 to " : "from ",
+        input ? text(n - 1) : text(-(n / 2), " to ", n - 1 - n / 2), " on axis ", j, ", got ", w,
+        " in row ", k / dim, "; drop that row", w < 0 && input ? "" : ", or raise bandwidth"));
   }
 }
 
@@ -174,6 +193,7 @@ MSFFT_COLD inline void validate(const Options& options, bool given = false) {
   }
   validate_goal(options);
   validate_inputs(options, given);
+  validate_expected(options);
   for (const Stage& stage : options.history) validate_goal(stage.goal);
   for (const Request& request : options.stored) validate_stored(request, options);
   require_positive("max_memory", options.max_memory);

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "msfft/regression/stopping_rule.hpp"
+#include "msfft/regression/validation/spread.hpp"
 #include "msfft/regression/validation/tested_fit.hpp"
 
 namespace msfft::detail {
@@ -62,6 +63,7 @@ class FitReport {
       result.detection_limit = std::sqrt(summary_.whole_error(
           std::max(summary_.fresh_error(), summary_.share_left * summary_.held_out.ceiling())));
       result.message += remarks(result);
+      result.spread = spread_of(fit_, result);
     }
     result.message += failures();
     return result;

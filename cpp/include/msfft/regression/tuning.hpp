@@ -81,6 +81,11 @@ inline constexpr double converging = 5e-4;
 /// With inputs, a sparse fit starts from up to so many terms of low degree.
 inline size_t first_terms(size_t points) { return std::min<size_t>(2 * points / 5, 100); }
 
+/// It starts from all the terms that the caller expects if it has at most so many for each point. A
+/// run with inputs takes so many points for each at once.
+inline constexpr double fullest_start = 0.9;
+inline constexpr double points_for_an_expected_term = 1.6;
+
 /// The most frequencies of a grid's axis in a line, and the most modes of a fit to a table's
 /// columns.
 inline constexpr Int most_on_a_grid = 64;
@@ -200,5 +205,18 @@ inline FitSettings fit_settings(const Samples& samples, bool inputs, Effort effo
 inline double bytes_for_a_fit(double points, double dim, double columns) {
   return points * (8 * dim + 150) + 1.25 * columns * (2 * 1.25 * columns + 1024) * 8;
 }
+
+/// Of the error bars for single points.
+namespace spread {
+/// The spread of k folds gets the share k / (k + doubt) of the fit's squared error. The rest is
+/// flat.
+inline constexpr double doubt = 0.5;
+/// A fit's squared error over its mean squared difference from fits without a fifth of the points:
+/// four times for its variance, and as much again for its bias.
+inline constexpr double jackknife = 8;
+inline constexpr double least_modes = 32;
+inline constexpr double numbers_for_a_mode = 4;  ///< Coefficients for each mode of the result.
+inline constexpr size_t points = 200;            ///< At which its mean is taken.
+}  // namespace spread
 
 }  // namespace msfft::detail::tuning

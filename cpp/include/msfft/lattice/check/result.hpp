@@ -66,12 +66,6 @@ MSFFT_COLD inline Result blank_result(const Evidence& seen, const Assessment& st
   return result;
 }
 
-inline double total_power(const std::vector<Complex>& coefficients) {
-  double sum = 0;
-  for (const Complex coefficient : coefficients) sum += power_of(coefficient);
-  return sum;
-}
-
 inline double power_of_varying_modes(const Modes& modes) {
   double sum = 0;
   for (const size_t i : modes.varying()) sum += power_of(modes[i].coefficient);

@@ -20,6 +20,12 @@ struct Change {
   Complex amount;
 };
 
+inline double total_power(const std::vector<Complex>& coefficients) {
+  double sum = 0;
+  for (const Complex coefficient : coefficients) sum += power_of(coefficient);
+  return sum;
+}
+
 class Fit {
  public:
   Fit(const Band& band, ThreadPool& pool) : pool_(&pool), modes_(band) {}
@@ -28,6 +34,8 @@ class Fit {
   double overlap = 0;
   /// The points behind the modes that came as a series.
   double series_samples = 0;
+  /// How many times those samples a plain fit would need, to be as precise as the series.
+  double series_gain = 1;
 
   Modes& modes() { return modes_; }
   [[nodiscard]] const Modes& modes() const { return modes_; }
@@ -42,6 +50,7 @@ class Fit {
   [[nodiscard]] double work() const { return work_; }
 
   [[nodiscard]] double evidence() const { return std::max(samples_, series_samples); }
+  [[nodiscard]] double series_worth() const { return series_samples * series_gain; }
 
   /// Subtracts from these rounds what they have missed.
   void catch_up(const std::vector<Round*>& rounds) const {

@@ -82,6 +82,25 @@ inline std::vector<std::vector<double>> change_of_basis(const Axis& from, const 
   return rows;
 }
 
+/// Coefficients by frequency, after such a change on axis j. Each is a number or a valarray.
+template <class Value>
+std::map<std::vector<Int>, Value> in_other_basis(const std::map<std::vector<Int>, Value>& series,
+                                                 size_t j,
+                                                 const std::vector<std::vector<double>>& change) {
+  std::map<std::vector<Int>, Value> rewritten;
+  Value part;
+  for (const auto& [frequency, coefficient] : series) {
+    std::vector<Int> w = frequency;
+    const std::vector<double>& row = change[static_cast<size_t>(w[j])];
+    for (; w[j] >= 0; --w[j]) {
+      part = coefficient;
+      part *= Complex(row[static_cast<size_t>(w[j])]);
+      if (const auto [place, added] = rewritten.try_emplace(w, part); !added) place->second += part;
+    }
+  }
+  return rewritten;
+}
+
 /// Moves the ends of an axis of Legendre's polynomials out, as far as the modes stay tame. Those of
 /// degree k grow there as cosh(k acosh(t)) at most.
 inline void widen_ends(Axis& axis, const std::vector<FittedMode>& modes, size_t j) {
@@ -117,12 +136,7 @@ MSFFT_COLD inline void rewrite_over_samples(std::vector<FittedMode>& modes, std:
     for (const auto& entry : series) top = std::max(top, entry.first[j]);
     axes[j].recurrence.resize(static_cast<size_t>(top));
     Axis axis = over_sample(axes[j], *marginal);
-    const std::vector<std::vector<double>> change = change_of_basis(axes[j], axis);
-    for (const auto& [frequency, coefficient] : std::exchange(series, {})) {
-      std::vector<Int> w = frequency;
-      const std::vector<double>& row = change[static_cast<size_t>(w[j])];
-      for (; w[j] >= 0; --w[j]) series[w] += coefficient * row[static_cast<size_t>(w[j])];
-    }
+    series = in_other_basis(series, j, change_of_basis(axes[j], axis));
     std::tie(axis.low, axis.high) = std::pair(-infinity, infinity);
     if (top > 0) widen_ends(axis, modes, j);
     if (rounding || top == 0) {

@@ -143,6 +143,21 @@ inline double extrapolated_power(const std::vector<FittedMode>& modes, const Uns
   return sum;
 }
 
+/// These points, as a Series with periods of one takes them.
+inline std::vector<double> points_at(const std::vector<Axis>& axes, const Dataset& data,
+                                     const std::vector<size_t>& rows) {
+  std::vector<double> points;
+  points.reserve(rows.size() * data.dim);
+  for (const size_t i : rows) {
+    for (size_t j = 0; j < data.dim; ++j) {
+      const Turn coordinate = data.points[i * data.dim + j];
+      points.push_back(!axes.empty() && axes[j].family != Family::fourier ? value_of(coordinate)
+                                                                          : to_signed(coordinate));
+    }
+  }
+  return points;
+}
+
 /// The values at these points, less the series.
 inline std::vector<Complex> errors_at(const std::vector<FittedMode>& modes,
                                       const std::vector<Axis>& axes, const Dataset& data,
@@ -153,15 +168,7 @@ inline std::vector<Complex> errors_at(const std::vector<FittedMode>& modes,
     frequencies.insert(frequencies.end(), mode.frequency.begin(), mode.frequency.end());
     coefficients.push_back(mode.coefficient);
   }
-  std::vector<double> points;
-  points.reserve(rows.size() * data.dim);
-  for (const size_t i : rows) {
-    for (size_t j = 0; j < data.dim; ++j) {
-      const Turn coordinate = data.points[i * data.dim + j];
-      points.push_back(!axes.empty() && axes[j].family != Family::fourier ? value_of(coordinate)
-                                                                          : to_signed(coordinate));
-    }
-  }
+  const std::vector<double> points = points_at(axes, data, rows);
   std::vector<Complex> errors(rows.size());
   Series(data.dim, coefficients.size(), frequencies.data(), coefficients.data(), axes)
       .evaluate(rows.size(), points.data(), std::vector<double>(data.dim, 1).data(), errors.data(),

@@ -103,6 +103,24 @@ class Ensemble {
   /// The mean squared error there, as the models themselves expected it.
   [[nodiscard]] double expected() const { return expected_; }
 
+  /// The folds that have tested every member of the blend.
+  [[nodiscard]] size_t tested_folds() const {
+    size_t count = folds_.size();
+    for (const Member& member : members_)
+      count = member.weight > 0 ? std::min(count, member.folds) : count;
+    return count;
+  }
+
+  /// Calls visit(fold, mode, weight) for the modes of the blend as it was without each of those.
+  template <class Visit>
+  void for_each_mode_of_a_fold(const Visit& visit) const {
+    for (const Member& member : members_) {
+      for (size_t fold = 0; member.weight > 0 && fold < tested_folds(); ++fold) {
+        for (const FittedMode& mode : member.modes_of_folds[fold]) visit(fold, mode, member.weight);
+      }
+    }
+  }
+
  private:
   struct Member {
     std::unique_ptr<Model> model;
@@ -111,6 +129,7 @@ class Ensemble {
     // NOLINTBEGIN(readability-redundant-member-init): lets an initialiser leave them out
     ModelFit fit = {};
     std::vector<Complex> errors = {};  // at the tests so far
+    std::vector<std::vector<FittedMode>> modes_of_folds = {};
     // NOLINTEND(readability-redundant-member-init)
     double expected = 0;  // the sum of their squares, by the fits' own account
     double excess = 0;    // the same for what lies beyond the points
@@ -165,6 +184,7 @@ class Ensemble {
     const std::vector<Complex> errors =
         errors_at(fit.modes, context_.basis.axes(), context_.data, held, context_.pool);
     member.errors.insert(member.errors.end(), errors.begin(), errors.end());
+    member.modes_of_folds.push_back(fit.modes);
     member.expected += fit.error * as_real(held.size());
     member.excess += fit.excess * as_real(held.size());
   }

@@ -53,6 +53,7 @@ class TestedFit {
   [[nodiscard]] const FitSummary& summary() const { return summary_; }
   [[nodiscard]] const WarmStart& warm_start() const { return warm_; }
   [[nodiscard]] bool stopped() const { return stopped_; }
+  [[nodiscard]] bool completed() const { return completed_ && !stopped_; }
 
   [[nodiscard]] const Problem& problem() const { return problem_; }
   [[nodiscard]] ThreadPool& pool() const { return pool_; }
@@ -66,6 +67,8 @@ class TestedFit {
   [[nodiscard]] double independent() const { return independent_; }
   /// A run that lies in a region where f fails, if there is such a region.
   [[nodiscard]] std::optional<size_t> run_in_a_failing_region() const { return failed_run_; }
+  /// It needs validate().
+  [[nodiscard]] const Ensemble& ensemble() const { return *ensemble_; }
 
   /// Fits all points but some, and tests the fit at those.
   MSFFT_COLD void validate() {

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <memory>
+#include <unordered_set>
 #include <utility>
 #include <vector>
 
@@ -43,7 +44,8 @@ class SparseModel final : public Model {
     regression.add_rows(added);
     std::vector<MultiIndex>& stored = context_.warm.terms[key];
     std::vector<MultiIndex> seeds = stored;
-    if (fresh && stored.empty())
+    if (fresh && stored.empty()) seeds = expected_terms(added.size());
+    if (fresh && seeds.empty())
       start_tamely(regression, tuning::first_terms(added.size()), context_.unseen);
     for (const std::vector<Int>& w : problem_.known)
       seeds.push_back(context_.basis.term_of(w.data()));
@@ -68,6 +70,33 @@ class SparseModel final : public Model {
     if (problem_.domain.has_inputs() && !fit.exact)
       fit.excess = unit_ * (regression.wide_error() - regression.error());
     return fit;
+  }
+
+  /// All that the caller expects if so many points determine them, and else the first few.
+  [[nodiscard]] std::vector<MultiIndex> expected_terms(size_t points) const {
+    const Basis& basis = context_.basis;
+    const std::vector<Int>& expected = problem_.options.frequencies;
+    const double most = std::min(tuning::fullest_start * as_real(points), limited_effort().columns);
+    std::vector<MultiIndex> terms;
+    std::unordered_set<Turn> seen;
+    std::vector<Int> w(context_.data.dim);
+    size_t few = 0;
+    double columns = 1;
+    for (size_t first = 0; first < expected.size() && columns <= most; first += w.size()) {
+      for (size_t j = 0; j < w.size(); ++j) {
+        const bool periodic = basis.axes().empty() || basis.axes()[j].family == Family::fourier;
+        w[j] =
+            periodic ? problem_.domain.band.canonical(j, expected[first + j]) : expected[first + j];
+      }
+      if (!basis.contains(w)) continue;
+      MultiIndex term = basis.term_of(w.data());
+      if (term.empty() || !seen.insert(basis.hash(term).key()).second) continue;
+      columns += as_real(basis.width(term));
+      terms.push_back(std::move(term));
+      if (columns <= most / 2) few = terms.size();
+    }
+    if (columns > most) terms.resize(few);
+    return terms;
   }
 
   /// Terms in doubt beyond one for each point are left to the prior over all terms.
