@@ -16,6 +16,7 @@ from ._load import load
 from ._recover import recover, recover_array
 from ._series.result import Result
 from ._series.results import Results
+from ._series.series import Series
 from ._series.sobol import SobolIndices
 from ._tones import Tones, find_tones
 
@@ -29,6 +30,7 @@ __all__ = [
     "RecoveryWarning",
     "Result",
     "Results",
+    "Series",
     "SobolIndices",
     "Tones",
     "explain",

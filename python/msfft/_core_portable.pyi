@@ -11,6 +11,8 @@ from ._tones.find import ToneSettings
 _Ints: TypeAlias = NDArray[np.int64]
 _Reals: TypeAlias = NDArray[np.float64]
 _Values: TypeAlias = NDArray[np.complex128]
+_Polynomials: TypeAlias = tuple[tuple[str, ...], _Reals, _Reals] | None
+_Factor: TypeAlias = tuple[_Ints, _Values, bool]
 _Fields: TypeAlias = dict[str, Any]
 _Observer: TypeAlias = Callable[[int, int, float, Callable[[], list[_Fields]]], bool] | None
 
@@ -47,12 +49,24 @@ def evaluate(
     coefficients: _Values,
     points: _Reals,
     period: _Reals,
-    polynomials: tuple[tuple[str, ...], _Reals, _Reals] | None,
+    polynomials: _Polynomials,
     gradient: bool,
     threads: int,
     /,
 ) -> _Values: ...
 def fit_to_budget(sizes: list[tuple[int, int]], budget: int, /) -> tuple[int, list[bool]]: ...
+def terms_at(
+    frequencies: _Ints, points: _Reals, period: _Reals, polynomials: _Polynomials, /
+) -> _Values: ...
+def value_at(
+    frequencies: _Ints,
+    coefficients: _Values,
+    point: _Reals,
+    period: _Reals,
+    polynomials: _Polynomials,
+    /,
+) -> complex | None: ...
+def multiply(first: _Factor, second: _Factor, grid: _Ints, /) -> tuple[_Ints, _Values]: ...
 def copy_finite(values: _Values, out: _Values, /) -> bool: ...
 def cpu_has_avx2() -> bool: ...
 def usable_cores() -> int: ...

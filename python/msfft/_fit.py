@@ -27,6 +27,7 @@ from ._inputs.columns import (
 )
 from ._inputs.inputs import Input, Inputs, bandwidths, check_count, labels_of, read_inputs
 from ._inputs.settings import checked_goal, checked_settings
+from ._series.modes import expected_rows
 from ._series.result import Result
 from ._series.results import Results, results_of, warn_unless_successful
 
@@ -72,6 +73,7 @@ def fit(
     inputs: Inputs | None = None,
     groups: ArrayLike | None = None,
     outputs: int | None = None,
+    frequencies: Any = None,
 ) -> Result | Results:
     """Fit modes to given points and values, and test the fit on points that it has not seen.
 
@@ -123,6 +125,9 @@ def fit(
     outputs : int, optional
         The number of columns that `y` must have. The call then returns `Results`, even for one. A
         type checker cannot see the shape of `y`, and without this expects one `Result`.
+    frequencies : array_like of int, shape (s, dim), or Series, optional
+        Modes that are expected, such as those of an earlier result. They are solved for first.
+        Those that are absent are dropped, and whatever else `y` holds is still sought.
 
     Returns
     -------
@@ -165,11 +170,12 @@ def fit(
         columns = table_columns(table, names)
         points, entries = read_columns(columns, omit=omit)
     else:
-        points = read_points(table, names, labels_of(entries), remedy=None if omit else OMIT)
+        points = read_points(table, names, labels_of(entries), remedy=None)
         check_shape(points.shape)
     dim = arguments.dimension(points.size // len(points))
     check_count(inputs, len(entries) or dim, dim)
-    values, outputs = _values(y, points.shape, outputs, omit=omit)
+    y_cells = read_cells("y", y)
+    values, outputs = _values(y_cells, points.shape, outputs)
     labels = None if groups is None else read_cells("groups", groups)
     settings = checked_settings(
         bandwidths(bandwidth, entries, dim),
@@ -177,6 +183,7 @@ def fit(
         inputs=entries,
         names=names,
         groups=() if labels is None else group_numbers(labels, len(points)),
+        frequencies=expected_rows(frequencies, dim, names),
         outputs=outputs,
         period=period,
         grid=grid,
@@ -184,7 +191,11 @@ def fit(
         rng=rng,
         threads=threads,
     )
-    core.validate_given(len(points), settings)  # before the copies below
+    core.validate_given(len(points), settings)  # before anything reads every entry
+    if not omit:
+        if not np.isfinite(points).all():  # read again, to name the cell as the caller has it
+            read_points(table, names, labels_of(entries), remedy=OMIT)
+        y_cells.refuse_gaps(gaps=~np.isfinite(values).reshape(y_cells.values.shape))
     with ExitStack() as stack:
         reporter = Reporter(progress, None, settings, stack)
         points = np.ascontiguousarray(points, np.float64).reshape(len(points), dim)
@@ -207,20 +218,15 @@ def _is_periodic(period: Any, grid: Any) -> bool:
     return arguments.flag("grid", grid) or not (np.isscalar(period) and period == 1)
 
 
-def _values(
-    y: Any, shape: tuple[int, ...], outputs: Any, *, omit: bool
-) -> tuple[NDArray[Any], int | None]:
+def _values(cells: Cells, shape: tuple[int, ...], outputs: Any) -> tuple[NDArray[Any], int | None]:
     """Return a row of values for each point, and the number of outputs if the call has some."""
-    cells, rows = read_cells("y", y), shape[0]
-    values = cells.numbers()
+    values, rows = cells.numbers(), shape[0]
     if values.shape[:1] != (rows,) or values.ndim > 2 or not values.size:
         turned = "; transpose x" if shape[1:] == values.shape[:1] else ""
         raise ValueError(
             f"y must have shape {(rows,)} or ({rows}, outputs), one row for each of x of shape "
             f"{shape}, got shape {values.shape}{turned}"
         )
-    if not omit:
-        cells.refuse_gaps(gaps=~np.isfinite(values))
     columns = values.size // rows
     if outputs is not None and arguments.count("outputs", outputs) != columns:
         raise ValueError(f"outputs must be {columns}, the number of columns of y, got {outputs}")

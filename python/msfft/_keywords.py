@@ -39,6 +39,7 @@ class _Axes(TypedDict, total=False):
     period: Period
     grid: bool
     inputs: Inputs | None
+    frequencies: Any
 
 
 class RecoverArray(_Goal, total=False):

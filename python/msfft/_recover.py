@@ -19,6 +19,7 @@ from ._evaluation.progress import Reporter
 from ._evaluation.sampler import Sampler
 from ._inputs.inputs import Inputs, bandwidths, read_inputs
 from ._inputs.settings import PaperMethod, checked_goal, checked_settings
+from ._series.modes import expected_rows
 from ._series.result import Result
 from ._series.results import Results, results_of, warn_unless_successful
 
@@ -75,6 +76,7 @@ def recover(
     inputs: Inputs | None = None,
     outputs: int | None = None,
     recheck: int | None = None,
+    frequencies: Any = None,
 ) -> Result | Results:
     """Find the modes of ``f(x) = sum_j a_j exp(2 pi i w_j . (x / period)) + noise``.
 
@@ -107,7 +109,7 @@ def recover(
         If false, `f` takes one point of shape ``(dim,)`` and returns a number.
     method : {"adaptive", "paper"} or PaperMethod
         The paper's method needs `sparsity` and `noise`, and takes no `tol`, `r2`, `max_order`,
-        `grid` or `inputs`.
+        `grid`, `inputs` or `frequencies`.
     max_samples : int, optional
         A hard cap on ``nfev``, unless a checkpoint holds more samples already. By default
         ``(bits + 64) * max(65536, 32 * sparsity)``, where ``bits`` is the sum of
@@ -155,6 +157,9 @@ def recover(
     recheck : int, optional
         The stored points that a resumed run evaluates again, to catch a changed `f`. By default at
         most 12, a tenth of them, and a fifth of what the last call got through if it was cut short.
+    frequencies : array_like of int, shape (s, dim), or Series, optional
+        Modes that are expected, such as those of an earlier result. They are solved for first.
+        Those that are absent are dropped, and whatever else `f` holds is still sought.
 
     Returns
     -------
@@ -197,6 +202,7 @@ def recover(
         goal,
         inputs=entries,
         names=names,
+        frequencies=expected_rows(frequencies, dim or len(entries), names),
         outputs=outputs,
         period=period,
         grid=grid,

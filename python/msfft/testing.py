@@ -13,7 +13,7 @@ from ._base import arguments
 from ._base.arguments import Seed
 from ._base.native import core
 from ._inputs.columns import read_points
-from ._series.result import check_points
+from ._series.sums import check_points
 
 __all__ = ["Signal", "random_signal"]
 

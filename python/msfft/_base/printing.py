@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 _WIDTH = 88
 _MODES = 8
 _FACTORS = 6
+_OUTPUTS = 3
 
 
 def table(columns: Iterable[Sequence[str]], last: Sequence[str] = ()) -> list[str]:
@@ -30,17 +31,31 @@ def summary(result: Any) -> str:
     """Return how the run of a Result ended, and its largest modes."""
     count = f"{len(result):,} mode{'s' * (len(result) != 1)}"
     head = f"{result.status}: {count} from {result.nfev:,} samples, r2={_share(result.r2)}"
-    lines = [head, *textwrap.wrap(result.message, _WIDTH)]
-    if len(result):
-        numbers = (
-            ["coefficient", *map(_coefficient, result.coefficients[:_MODES])],
-            ["stderr", *(f"{error:.2g}" for error in result.stderr[:_MODES])],
-        )
-        modes = ["mode", *(_mode(result, w) for w in result.frequencies[:_MODES])]
-        lines += ["", *table(numbers, modes)]
-    if len(result) > _MODES:
-        lines.append(f"and {len(result) - _MODES:,} smaller ones")
-    return "\n".join(lines)
+    errors = ["stderr", *(f"{error:.2g}" for error in result.stderr[:_MODES])]
+    return "\n".join([head, *textwrap.wrap(result.message, _WIDTH), *_largest(result, [errors])])
+
+
+def series(own: Any) -> str:
+    """Return the size of a Series, and its largest modes."""
+    modes, axes = (
+        f"{n:,} {word}{'s' * (n != 1)}" for n, word in ((len(own), "mode"), (own.dim, "variable"))
+    )
+    outputs = "".join(f", for {k} outputs" for k in own.coefficients.shape[1:])
+    return "\n".join([f"A series of {modes} in {axes}{outputs}", *_largest(own, [])])
+
+
+def _largest(own: Any, more_columns: list[list[str]]) -> list[str]:
+    """Return the lines of a table of the first modes, with the first outputs' coefficients."""
+    if not len(own):
+        return []
+    shown = own.coefficients[:_MODES]
+    if shown.ndim == 1:
+        numbers = [["coefficient", *map(_coefficient, shown)]]
+    else:
+        numbers = [[f"output {k}", *map(_coefficient, c)] for k, c in enumerate(shown.T[:_OUTPUTS])]
+    modes = ["mode", *(_mode(own, w) for w in own.frequencies[:_MODES])]
+    rest = [f"and {len(own) - _MODES:,} smaller ones"] * (len(own) > _MODES)
+    return ["", *table(numbers + more_columns, modes), *rest]
 
 
 def outcomes(results: Sequence[Any]) -> str:

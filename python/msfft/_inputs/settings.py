@@ -114,6 +114,7 @@ class Settings:
     inputs: tuple[Input | None, ...]  # empty if all axes are periodic
     names: tuple[str, ...]
     groups: NDArray[np.int64]
+    frequencies: NDArray[np.int64]  # of the modes that are expected
     outputs: int | None
     goal: Goal
     cost: float | None
@@ -146,6 +147,7 @@ def checked_settings(
     names: tuple[str, ...] = (),
     outputs: Any = None,
     groups: Any = (),
+    frequencies: Any = (),
 ) -> Settings:
     """Return the settings for a caller's arguments."""
     return Settings(
@@ -155,6 +157,7 @@ def checked_settings(
         inputs=tuple(inputs) if any(inputs) else (),
         names=names,
         groups=np.asarray(groups, np.int64),
+        frequencies=np.asarray(frequencies, np.int64),
         outputs=optional("outputs", outputs, count),
         goal=goal,
         cost=optional("cost", cost, real),

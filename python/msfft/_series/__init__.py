@@ -1,1 +1,1 @@
-"""A result, and all that is read off it."""
+"""The series and its algebra, a result, and all that is read off them."""

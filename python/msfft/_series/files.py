@@ -1,4 +1,4 @@
-"""Results as .npz files. docs/formats.md describes them."""
+"""Results and series as .npz files. docs/formats.md describes them."""
 
 from __future__ import annotations
 
@@ -11,14 +11,15 @@ import numpy as np
 
 from .._base import archive
 from .._base.status import Status
+from .terms import FIELDS
 
 _FORMAT = "msfft-result"
 _VERSION = 3
 # Earlier versions cannot hold these. A file without them is written in version 2.
 _BASES_SINCE_3 = {"levels", "column polynomial", "log column polynomial"}
 # Each member's dtype and shape: "s" is the number of modes, "d" the dimension, "p" that or zero,
-# "e" the same, "k" the highest degree, "m" the number of tests, "r" that of directions, and "j"
-# that of jumps.
+# "e" the same, "k" the highest degree, "m" the number of tests, "r" that of directions, "j"
+# that of jumps, and "t" and "f" those of the spread's modes and outputs.
 _MEMBERS: dict[str, tuple[type, str]] = {
     "frequencies": (np.int64, "sd"),
     "coefficients": (np.complex128, "s"),
@@ -54,7 +55,12 @@ _OPTIONAL: dict[str, tuple[type, str]] = {
     "directions": (np.float64, "rd"),
     "from_table": (np.bool_, ""),
     "jumps": (np.complex128, "j"),
+    "spread_frequencies": (np.int64, "td"),
+    "spread_coefficients": (np.complex64, "tf"),
+    "spread_floor": (np.float64, ""),
 }
+_SERIES_FORMAT = "msfft-series"
+_SERIES_VERSION = 1
 _BASES = {"fourier", "legendre", *_BASES_SINCE_3} | {
     f"{of}polynomial" for of in ("", "log ", "arctan ", "arctan log ")
 }
@@ -69,11 +75,44 @@ def write(results: Sequence[Any], path: Any, *, several: bool) -> None:
     }
     for k, result in enumerate(results):
         for name, (dtype, _) in (_MEMBERS | _SINCE_2 | _SINCE_3 | _OPTIONAL).items():
-            value = getattr(result, name)
-            if name == "levels":
-                value = [json.dumps(labels) for labels in value]
-            members[f"{k}/{name}" if several else name] = np.asarray(value, dtype)
+            members[f"{k}/{name}" if several else name] = _member(result, name, dtype)
     archive.write(members, path)
+
+
+def _member(series: Any, name: str, dtype: type) -> Any:
+    value = getattr(series, name)
+    if name == "spread_frequencies" and abs(value).max(initial=0) < 2**7:
+        dtype = np.int8
+    return np.asarray([json.dumps(own) for own in value] if name == "levels" else value, dtype)
+
+
+def _series_members(several: bool) -> dict[str, tuple[type, str]]:
+    """Return those of a series. Its coefficients and jumps may have "o" outputs."""
+    known = _MEMBERS | _SINCE_2 | _SINCE_3 | _OPTIONAL
+    members = {name: known[name] for name in FIELDS}
+    return members | ({"coefficients": (np.complex128, "so")} if several else {})
+
+
+def write_series(series: Any, path: Any) -> None:
+    """Write the fields of a plain series."""
+    members = {
+        name: _member(series, name, kind) for name, (kind, _) in _series_members(False).items()
+    }
+    archive.write({"format": _SERIES_FORMAT, "version": _SERIES_VERSION} | members, path)
+
+
+def holds_series(npz: zipfile.ZipFile) -> bool:
+    """Return whether an archive has the format of a plain series."""
+    return bool(archive.member(npz, "format").tolist() == _SERIES_FORMAT)
+
+
+def read_series(npz: zipfile.ZipFile) -> dict[str, Any]:
+    """Return the fields of a plain series."""
+    archive.version_of(npz, _SERIES_FORMAT, _SERIES_VERSION)
+    members = _series_members(archive.member(npz, "coefficients").ndim == 2)
+    if archive.member(npz, "jumps").size and len(members["coefficients"][1]) == 2:
+        members["jumps"] = np.complex128, "jo"
+    return _fields(npz, "", members)
 
 
 def read(npz: zipfile.ZipFile) -> tuple[list[dict[str, Any]], bool]:
@@ -108,13 +147,17 @@ def _fields(
     fields, lengths = archive.arrays(npz, prefix, members)
     basis, w = fields.get("basis", ("fourier",) * lengths["d"]), fields["frequencies"]
     polynomial = np.array(basis) != "fourier"
-    degrees = w[:, polynomial]
+    spread = fields.get("spread_frequencies", w[:0])
+    degrees = np.r_[w, spread][:, polynomial]
     sound = {
-        "status": fields["status"] in get_args(Status),
+        "status": fields.get("status", "fitted") in get_args(Status),
         "bandwidth": lengths["d"] > 0 and (fields["bandwidth"] > 0).all(),
         "period": (fields["period"] > 0).all(),
         "shapley_stderr": lengths.get("e", 0) in (0, lengths["d"]),
         "jumps": lengths.get("j", 0) in (0, 2) and np.isfinite(fields.get("jumps", 0)).all(),
+        "spread_coefficients": np.isfinite(fields.get("spread_coefficients", 0)).all()
+        and len(fields.get("spread_coefficients", ())) == len(spread),
+        "spread_floor": 0 <= fields.get("spread_floor", 1) <= 1,
         "directions": np.isfinite(fields.get("directions", 0)).all(),
         "coefficients": np.isfinite(fields["coefficients"]).all(),
         "basis": set(basis) <= _BASES and lengths.get("p", 0) == polynomial.any() * lengths["d"],
@@ -126,7 +169,7 @@ def _fields(
         sound["levels"] = all(
             map(_are_labels, levels, basis, w.max(axis=0, initial=0), fields["bandwidth"])
         )
-        sound["undetermined"] = 0 <= fields["undetermined"] <= 1
+        sound["undetermined"] = 0 <= fields.get("undetermined", 0) <= 1
         fields["levels"] = tuple(map(tuple, levels)) if sound["levels"] else ()
     if polynomial.any():
         maps, steps = fields["transforms"], fields["recurrences"]

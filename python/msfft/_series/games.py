@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base import arguments
+from .terms import output_of
 
 _MOST_SETS = 2**21
 
@@ -37,7 +38,10 @@ def _share_of_jumps(result: Any) -> complex:
 
 
 def shapley_values(result: Any) -> NDArray[Any]:
-    """Return those of a Result on masks."""
+    """Return those of a series on masks."""
+    if result.coefficients.ndim == 2:
+        outputs = range(result.coefficients.shape[1])
+        return np.array([shapley_values(output_of(result, k)) for k in outputs])
     players = _players(result, "shapley")
     values: NDArray[Any] = (_shares(players) * result.coefficients) @ players
     values += _share_of_jumps(result)
@@ -56,8 +60,10 @@ def shapley_errors(result: Any) -> NDArray[np.float64]:
 
 
 def moebius_coefficients(result: Any, max_order: Any) -> dict[tuple[int, ...], Any]:
-    """Return those of a Result on masks, the lowest orders first."""
+    """Return those of a series on masks, the lowest orders first."""
     players = _players(result, "moebius")
+    if result.coefficients.ndim == 2:
+        raise ValueError(f"moebius() needs one output, got {result.coefficients.shape[1]}")
     most = result.dim if max_order is None else arguments.count("max_order", max_order, 0)
     coefficients = result.coefficients.real if result.real else result.coefficients
     # A parity is the product of 1 - 2 x over its players, which is multiplied out player by

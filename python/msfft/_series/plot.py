@@ -8,12 +8,13 @@ import numpy as np
 
 from .._base.arguments import wrong_type
 from .._base.extras import require
+from .effects import draw_effects
 from .sobol import SobolIndices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Kind = Literal["spectrum", "interactions", "sobol", "validation", "shapley"]
+Kind = Literal["spectrum", "interactions", "sobol", "validation", "shapley", "effects"]
 
 # More variables than this would make the cells too small to label.
 _MAX_VARIABLES = 24
@@ -32,18 +33,23 @@ class Modes(Protocol):
 
 def plot(result: Modes, ax: Any, kind: str | None) -> Any:
     """Draw one panel or both; see `Result.plot`."""
-    drawers = (_spectrum, _interactions, _sobol, _validation, _shapley)
+    drawers = (_spectrum, _interactions, _sobol, _validation, _shapley, draw_effects)
     panels = dict(zip(get_args(Kind), drawers, strict=True))
     if kind is not None and kind not in panels:
         raise ValueError(f"kind must be one of {list(panels)} or None, got {kind!r}")
-    if kind == "validation" and not len(result.held_out):
+    if result.coefficients.ndim == 2:
+        raise ValueError(
+            f"plot() needs one output, got {result.coefficients.shape[1]}; pick one with output()"
+        )
+    if kind == "validation" and not len(getattr(result, "held_out", ())):
         raise ValueError(
             "kind='validation' needs held-out values, and this result has none; fit() and runs "
             "with inputs keep them"
         )
     if kind == "shapley":
         result.shapley()  # so that any error comes before a figure is made
-    usual = ["sobol", "validation"] if len(result.transforms) else ["spectrum", "interactions"]
+    second = "validation" if hasattr(result, "held_out") else "effects"
+    usual = ["sobol", second] if len(result.transforms) else ["spectrum", "interactions"]
     wanted = [panels[name] for name in ([kind] if kind else usual)]
     axes_type = require("matplotlib.axes", "plot()", "plot").Axes
     if ax is None:
@@ -65,16 +71,18 @@ def plot(result: Modes, ax: Any, kind: str | None) -> Any:
 def _spectrum(result: Modes, ax: Axes, inset: bool) -> None:
     rank = np.arange(1, len(result) + 1)
     ax.plot(rank, abs(result.coefficients), ".-", markersize=4, linewidth=0.8, label="modes")
-    if 0 < result.detection_limit < np.inf:
+    has_report = hasattr(result, "status")
+    if has_report and 0 < result.detection_limit < np.inf:
         ax.axhline(result.detection_limit, color="C3", linestyle="--", label="detection limit")
-    if result.stderr.any():
+    if has_report and result.stderr.any():
         floor = float(np.median(result.stderr))
         ax.axhline(floor, color="gray", linestyle=":", label="noise floor (standard error)")
     if len(result):
         ax.set_yscale("log")
     if len(result) > 50:
         ax.set_xscale("log")
-    ax.set(xlabel="rank", ylabel="|coefficient|", title=f"{len(result)} modes, {result.status}")
+    title = f"{len(result)} modes" + (f", {result.status}" if has_report else "")
+    ax.set(xlabel="rank", ylabel="|coefficient|", title=title)
     ax.legend(loc="lower left", fontsize="small")
 
 
@@ -124,7 +132,8 @@ def _sobol(result: Modes, ax: Axes, inset: bool) -> None:
 
 
 def _shapley(result: Modes, ax: Axes, inset: bool) -> None:
-    values, errors = result.shapley(return_stderr=True)
+    values = result.shapley()
+    errors = result.shapley(True)[1] if hasattr(result, "status") else np.zeros(len(values))
     shown = np.argsort(-abs(values), kind="stable")[:_MAX_VARIABLES]
     lengths, places = values.real[shown], range(len(shown))
     colours = np.where(lengths < 0, "C3", "C0")

@@ -15,8 +15,9 @@ from .._base.arguments import flag
 from .._base.status import RecoveryWarning
 from .._inputs.settings import Settings
 from . import files
-from .result import Result, result_of
+from .result import Result, deviations_at, result_of
 from .sobol import Groups, SobolIndices, stacked_indices
+from .sums import gradients_at, points_of, values_at
 
 
 class Results(Sequence[Result]):
@@ -57,13 +58,20 @@ class Results(Sequence[Result]):
     def __str__(self) -> str:
         return f"{printing.outcomes(self)}, from {self.nfev:,} samples"
 
-    def __call__(self, x: ArrayLike, *, threads: int | None = None) -> NDArray[Any]:
-        """Return the outputs at points of shape ``(..., dim)``, in the shape ``(..., k)``."""
-        return np.stack(self._sums(x, threads, gradient=False), axis=-1)
+    def __call__(
+        self, x: ArrayLike, *, threads: int | None = None, return_std: bool = False
+    ) -> Any:
+        """Return the outputs at points of shape ``(..., dim)``, in the shape ``(..., k)``.
+
+        With `return_std`, return their standard deviations too, as `Result` does.
+        """
+        kinds = [values_at, *[deviations_at] * flag("return_std", return_std)]
+        found = tuple(np.stack(own, axis=-1) for own in self._at(x, threads, kinds))
+        return found if return_std else found[0]
 
     def gradient(self, x: ArrayLike, *, threads: int | None = None) -> NDArray[Any]:
         """Return the Jacobian at points of shape ``(..., dim)``, in the shape ``(..., k, dim)``."""
-        return np.stack(self._sums(x, threads, gradient=True), axis=-2)
+        return np.stack(self._at(x, threads, [gradients_at])[0], axis=-2)
 
     def sobol(self, groups: Groups | None = None) -> SobolIndices:
         """Return the Sobol indices of all outputs. Each array has a first axis for the outputs."""
@@ -85,12 +93,13 @@ class Results(Sequence[Result]):
         """Write all results to one .npz that `msfft.load` reads."""
         files.write(self._results, path, several=True)
 
-    def _sums(self, x: ArrayLike, threads: int | None, *, gradient: bool) -> list[Any]:
+    def _at(self, x: ArrayLike, threads: int | None, kinds: list[Any]) -> list[list[Any]]:
+        """Return each of these functions of a result and its points, for every output."""
         points: dict[Any, NDArray[Any]] = {}  # outputs may differ in how they encode levels
         for result in self:
             if result.levels not in points:
-                points[result.levels] = result._points(x)
-        return [result._sum(points[result.levels], threads, gradient=gradient) for result in self]
+                points[result.levels] = points_of(result, x)
+        return [[kind(own, points[own.levels], threads) for own in self] for kind in kinds]
 
 
 def results_of(outputs: list[dict[str, Any]], settings: Settings) -> Result | Results:

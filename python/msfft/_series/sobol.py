@@ -5,7 +5,7 @@ from __future__ import annotations
 import reprlib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from .._base.arguments import wrong_type
 from .._base.extras import require
 from .._base.pickling import restore
+from .terms import Terms, output_of
 
 Groups: TypeAlias = Mapping[str, Any] | Sequence[str]
 
@@ -155,20 +156,37 @@ def _parts(result: Any, groups: Mapping[str, Any] | None) -> tuple[Any, Any, Any
     )
 
 
-def sobol_indices(result: Any, groups: Groups | None = None) -> SobolIndices:
-    """Return the indices of a Result."""
-    groups = None if groups is None else _as_mapping(groups, result.dim)
-    active, alone, grouped = _parts(result, groups)
-    order = np.count_nonzero(result.frequencies, axis=1)
-    power = np.where(order > 0, abs(result.coefficients) ** 2, 0.0)
-    variance = power.sum() or 1.0
-    shares = power / variance
+def _powers(terms: Terms) -> NDArray[np.float64]:
+    """Return each mode's part of the variance."""
+    return np.where(terms.frequencies.any(axis=1), abs(terms.coefficients) ** 2, 0.0)
+
+
+def exact_indices(terms: Terms, groups: Groups | None) -> SobolIndices:
+    """Return the indices of a plain series, which have no errors."""
+    if terms.coefficients.ndim == 2:
+        outputs = range(terms.coefficients.shape[1])
+        return stacked_indices([exact_indices(output_of(terms, k), groups) for k in outputs])
+    groups = None if groups is None else _as_mapping(groups, terms.dim)
+    active, alone, grouped = _parts(terms, groups)
+    power = _powers(terms)
+    shares = power / (power.sum() or 1.0)
     subsets: dict[tuple[int, ...], float] = defaultdict(float)
     for axes, share in zip(active, (shares * grouped).tolist(), strict=True):
         if share:
             subsets[tuple(np.flatnonzero(axes).tolist())] += share
+    ranked = dict(sorted(subsets.items(), key=lambda item: -item[1]))
+    names = terms.names if groups is None else tuple(map(str, groups))
+    first, total = shares @ alone, shares @ active
+    return SobolIndices(first, total, ranked, 0 * first, 0 * total, names)
 
-    errors = np.where(order > 0, result.stderr**2 / variance, 0.0)
+
+def sobol_indices(result: Any, groups: Groups | None = None) -> SobolIndices:
+    """Return the indices of a Result, with their errors."""
+    active, alone, _ = _parts(result, None if groups is None else _as_mapping(groups, result.dim))
+    power = _powers(result)
+    variance = power.sum() or 1.0
+    shares = power / variance
+    errors = np.where(result.frequencies.any(axis=1), result.stderr**2 / variance, 0.0)
     wobble = (4 if result.real else 2) * errors * (shares + errors / 2)  # the variance of a share
     unexplained = _unexplained(result, power.sum())
     if result.from_table:
@@ -198,11 +216,11 @@ def sobol_indices(result: Any, groups: Groups | None = None) -> SobolIndices:
         involved = errors @ active / errors.sum() if errors.any() else np.ones(len(first))
         first_bias = first + max(0.3 / len(first), unexplained**2 / 2)
         total_bias = np.maximum(involved - total, 0) + max(0.15, unexplained**2 / 2)
-    first_error = stderr(first, first_scatter, first_bias)
-    total_error = stderr(total, total_scatter, total_bias)
-    ranked = dict(sorted(subsets.items(), key=lambda item: -item[1]))
-    names = result.names if groups is None else tuple(map(str, groups))
-    return SobolIndices(first, total, ranked, first_error, total_error, names)
+    return replace(
+        exact_indices(result, groups),
+        first_order_stderr=stderr(first, first_scatter, first_bias),
+        total_order_stderr=stderr(total, total_scatter, total_bias),
+    )
 
 
 def stacked_indices(outputs: list[SobolIndices]) -> SobolIndices:

@@ -96,6 +96,8 @@ def test_a_released_result_opens_whole(name):
             prefix = f"{k}/" if members["outputs"] else ""
             later = {"levels": ((),) * own.dim, "undetermined": 0, "shapley_stderr": []}
             later |= {"directions": np.empty((0, own.dim)), "from_table": False, "jumps": []}
+            later |= {"spread_frequencies": np.empty((0, own.dim)), "spread_floor": 1}
+            later["spread_coefficients"] = np.empty((0, 0))
             stored = {key: members[prefix + key] for key in vars(own).keys() - later}
             np.testing.assert_equal(vars(own), stored | later)
 

@@ -49,7 +49,9 @@ def test_the_cpp_snippets_compile_and_succeed(page, tmp_path):
         assert "Found" in run([tmp_path / "a.out"])
 
 
-@pytest.mark.parametrize("name", ["recover", "fit", "Tones", "find_tones", "sample", "explain"])
+@pytest.mark.parametrize(
+    "name", ["recover", "fit", "Series", "Tones", "find_tones", "sample", "explain"]
+)
 def test_the_example_in_the_docstring(name):
     code = f"""
         import doctest, inspect, msfft
@@ -70,7 +72,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_has_everything_public():
     listed = re.findall(r"^::: msfft\.(\w+)", (ROOT / "docs/python.md").read_text(), re.MULTILINE)
-    assert {*listed, "simd"} == set(msfft.__all__)
+    assert {*listed, "simd"} == {*msfft.__all__, "sklearn"}
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,17 @@ FOLDERS = {
 # From the top down: a part may use itself and those after it. "" is the files outside any folder.
 REGRESSION = ["", "validation", "models", "basis", "data", "tuning.hpp"]
 PYTHON = [
-    *["__init__", "_pickles", "testing", "_recover", "_fit", "_load", "_explain", "_tones"],
+    *[
+        "__init__",
+        "_pickles",
+        "sklearn",
+        "testing",
+        "_recover",
+        "_fit",
+        "_load",
+        "_explain",
+        "_tones",
+    ],
     *["_keywords", "_evaluation", "_series", "_inputs", "_data", "_base"],
 ]
 

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import msfft
-from msfft import Result, Results, Tones
+from msfft import Result, Results, Series, Tones
 
 a = np.zeros(8)
 assert_type(msfft.recover(np.sin, 3, 8, tol=0.1), Result)
@@ -29,7 +29,8 @@ assert_type(msfft.explain(np.sum, 3).shapley(), NDArray[Any])
 assert_type(msfft.explain(np.sum, 3, outputs=2).shapley(True), tuple[NDArray[Any], NDArray[Any]])
 assert_type(msfft.find_tones(a, fs=2.0), Tones)
 assert_type(msfft.find_tones(a, axis=0), Tones | list[Tones])
-assert_type(msfft.load("saved.npz"), Result | Results | Tones)
+assert_type(msfft.load("saved.npz"), Series | Results | Tones)
+assert_type(2 * msfft.fit(a, a) - 1, Series)
 msfft.recover(np.sin, 3, 8, tolerance=0.1)  # type: ignore[call-overload]
 """
 
