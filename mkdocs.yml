@@ -45,6 +45,7 @@ nav:
       - simulator.md
       - table.md
       - explain.md
+      - series.md
       - recording.md
       - cluster.md
       - troubleshooting.md

@@ -14,6 +14,7 @@ SECTIONS = (
     "tables",
     "shapley",
     "outputs",
+    "series",
     "rivals",
     "samples",
     "sweep",

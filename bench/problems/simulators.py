@@ -123,3 +123,9 @@ def _oakley_ohagan() -> Simulator:
         return x @ linear + np.sin(x) @ sines + np.cos(x) @ cosines + np.sum(x @ square * x, axis=1)
 
     return Simulator(f, [scipy.stats.norm()] * 15)
+
+
+def crps(errors: np.ndarray, deviations: Any) -> float:
+    """Return the mean continuous ranked probability score of normal error bars. Less is better."""
+    z, normal = errors / deviations, scipy.stats.norm
+    return np.mean(deviations * (z * (2 * normal.cdf(z) - 1) + 2 * normal.pdf(z) - np.pi**-0.5))
