@@ -10,6 +10,7 @@ from ._base.extras import require
 from ._fit import fit
 
 _base = require("sklearn.base", "msfft.sklearn", "sklearn")
+_joblib = require("joblib", "msfft.sklearn", "sklearn")
 _validation = require("sklearn.utils.validation", "msfft.sklearn", "sklearn")
 
 __all__ = ["SeriesRegressor"]
@@ -77,7 +78,7 @@ class SeriesRegressor(_base.RegressorMixin, _base.BaseEstimator):  # type: ignor
         x = self._checked(X, reset=True, finite=finite)
         y = _validation.check_array(y, ensure_2d=False, ensure_all_finite=finite, input_name="y")
         options = self.get_params(deep=False)
-        rng, threads = options.pop("random_state"), options.pop("n_jobs") or 1
+        rng, threads = options.pop("random_state"), _joblib.effective_n_jobs(options.pop("n_jobs"))
         if isinstance(rng, np.random.RandomState):
             rng = int(rng.randint(2**31))
         outputs = y.shape[1] if y.ndim == 2 else None
@@ -90,7 +91,9 @@ class SeriesRegressor(_base.RegressorMixin, _base.BaseEstimator):  # type: ignor
         """Return the series at each row, and with `return_std` the deviation of its error too."""
         _validation.check_is_fitted(self)
         x = self._checked(X, reset=False, finite=True)
-        return self.result_(x, threads=self.n_jobs or 1, return_std=return_std)
+        if isinstance(x, np.ndarray) and hasattr(self, "feature_names_in_"):
+            x = dict(zip(self.feature_names_in_, x.T, strict=True))  # `inputs` may order them anew
+        return self.result_(x, threads=_joblib.effective_n_jobs(self.n_jobs), return_std=return_std)
 
     def _checked(self, x: Any, *, reset: bool, finite: bool) -> Any:
         """Return a table as it is, since it may hold labels, and anything else as numbers."""

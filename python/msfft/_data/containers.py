@@ -57,8 +57,17 @@ def is_lazy(a: Any) -> bool:
     return True
 
 
+def are_misaligned(a: Any, b: Any) -> bool:
+    """Return whether two objects of pandas have the same row labels in different orders."""
+    if not all(_offers(own, "reindex_like", "iloc") for own in (a, b)):
+        return False
+    return not a.index.equals(b.index) and set(a.index) == set(b.index)
+
+
 def evaluated(given: Any) -> Any:
-    """Return the result of a query of polars or Dask, and anything else as it is."""
+    """Return what a query gives, the table that a struct of polars holds, or `given` as it is."""
+    if _offers(given, "struct", "is_null") and str(given.dtype).startswith("Struct"):
+        return given.struct.unnest()
     if _offers(given, "collect", "collect_schema"):
         return given.collect()
     return given.compute() if _offers(given, "compute") else given
@@ -68,7 +77,9 @@ def column_labels(table: Any) -> list[Any]:
     """Return those of a table of pandas, polars, pyarrow, astropy or NumPy, or else none."""
     if _offers(table, "collect_schema"):  # a query of polars warns when asked for its columns
         return list(table.collect_schema().names())
-    for attribute in ("column_names", "colnames", "columns"):
+    if _offers(table, "column_names"):  # pyarrow keeps an index of pandas in its last columns
+        return [name for name in table.column_names if not name.startswith("__index_level_")]
+    for attribute in ("colnames", "columns"):
         if _offers(table, attribute):
             return list(getattr(table, attribute))
     return list(getattr(getattr(table, "dtype", None), "names", None) or ())

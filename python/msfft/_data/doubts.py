@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from . import text
 from .cells import Cells
+from .containers import are_misaligned
 
 _MOST_NOTES = 5
 # A total may differ from the sum of the other rows by this share, for rounding.
@@ -87,9 +88,7 @@ def _row_of_totals(values: NDArray[Any]) -> str | None:
 
 def _misaligned(x: Any, name: str, other: Any) -> str | None:
     """Return a note if two objects of pandas have the same row labels in different orders."""
-    if not all(hasattr(type(own), "reindex_like") and hasattr(own, "iloc") for own in (x, other)):
-        return None
-    if x.index.equals(other.index) or set(x.index) != set(other.index):
+    if not are_misaligned(x, other):
         return None
     return (
         f"The index of {name} has the labels of that of x in another order, and rows were paired "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import reprlib
+import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .cells import Cells, read_cells
-from .containers import column_at, column_labels, evaluated
+from .containers import are_misaligned, column_at, column_labels, evaluated
 from .text import plain_number
 
 
@@ -104,11 +105,22 @@ def _places(table: Any, labels: list[Any], names: Sequence[str]) -> Sequence[int
             "rename its columns, or pass an array to have it read by position"
         )
     if _are_places(labels) and not counting:
-        raise ValueError(
-            f"x must have its numbered columns in order, got {reprlib.repr(labels)}; sort them to "
-            "have them read by label, or pass an array to have it read by position"
+        warnings.warn(
+            f"x has the numbered columns {reprlib.repr(labels)}, which are read by position. If "
+            "the fit had them in order, sort them; if not, pass an array.",
+            stacklevel=6,
         )
     return range(len(labels))
+
+
+def _warn_if_misaligned(table: Mapping[Any, Any]) -> None:
+    (name, first), *others = table.items()
+    for label in [label for label, own in others if are_misaligned(first, own)][:1]:
+        warnings.warn(
+            f"the columns {name!r} and {label!r} of x have one index in different orders, and are "
+            "paired by position; to pair them by label, pass pandas.DataFrame(x)",
+            stacklevel=6,
+        )
 
 
 def columns_of(table: Any, names: Sequence[str] = ()) -> list[Cells]:
@@ -116,6 +128,8 @@ def columns_of(table: Any, names: Sequence[str] = ()) -> list[Cells]:
     labels = _labels(table)
     if not labels:
         return []
+    if isinstance(table, Mapping):
+        _warn_if_misaligned(table)
     columns = [
         read_cells(
             title(names, k),

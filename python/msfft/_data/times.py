@@ -105,7 +105,7 @@ def grid_of(times: NDArray[np.float64], rows: NDArray[np.intp]) -> Grid:
 
 def warn_if_uneven(a: Any, axis: int) -> None:
     """Warn if a Series, a DataFrame or an array of xarray has times that are not evenly spaced."""
-    index = a.index if hasattr(a, "iloc") and axis == 0 else None
+    index = getattr(a, "index", None) if hasattr(a, "iloc") and axis == 0 else None
     if hasattr(a, "isel") and hasattr(a, "indexes"):
         index = a.indexes.get(a.dims[axis])
     if index is None or len(index) < 3 or hasattr(index, "step") or index.dtype.kind not in "iufmM":

@@ -115,7 +115,9 @@ def _explained(
     line = residual[pairs.none] + np.diff(residual[ends]) * masks.mean(axis=1)
     added = float(np.mean(abs(line[usable]) ** 2))
     if added > max(fit.residual, rounding) ** 2:
-        result, line, added = replace(result, jumps=residual[ends] + 0j), 0 * line, 0.0
+        stderr = np.hypot(stderr, _doubt_of_jumps(residual[ends], masks[usable]))
+        result = replace(result, jumps=residual[ends] + 0j, shapley_stderr=stderr)
+        line, added = 0 * line, 0.0
         residual[ends] = 0
     if abs(residual).max() > rounding:
         result = _with_main_effects(result, residual[ends].mean(), pairs.shapley(residual))
@@ -126,6 +128,20 @@ def _explained(
     )
     status, message = stopping_rule.ending_of_some_masks(result, masks, ~usable, rounding)
     return replace(result, status=status, message=message)
+
+
+def _doubt_of_jumps(jumps: Values, masks: Masks) -> NDArray[np.float64]:
+    """Return standard errors that cover the jumps' shares if some players have no part in them.
+
+    Only the mask that differs from an end by one player shows that this player has.
+    """
+    players = masks.shape[1]
+    variances = np.zeros(players)
+    for jump, changes in zip(abs(jumps), (masks, ~masks), strict=True):
+        unseen = ~changes[changes.sum(axis=1) == 1].any(axis=0)
+        gain = min(1.0, unseen.sum() / max(1, players - unseen.sum()))
+        variances += (np.where(unseen, 1, gain) * jump / players / 2) ** 2
+    return np.sqrt(variances)
 
 
 def _with_main_effects(result: Result, constant: complex, shapley: Values) -> Result:

@@ -134,6 +134,8 @@ def _entry(label: str, entry: Any) -> Input | None:
         is_sequence(part) or distributions.is_distribution(part) for part in entry
     ):
         raise arguments.wrong_type(label, entry, f"one axis: {_WANTED}")
+    if isinstance(entry, list | tuple) and len({getattr(part, "unit", 1) for part in entry}) > 1:
+        raise ValueError(f"{label} must be in one unit, got {entry}; convert it to that of f")
     ends = _two_numbers(label, entry)
     return _range(label, *ends) if ends else _listed(label, entry)
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.native import core
+from .._data.cells import is_missing
 from .bases import common_axes
 from .modes import chosen, paired, require_finite, tidied
 from .sums import points_of, values_at
@@ -100,7 +101,7 @@ def multiply(a: Terms, b: Terms) -> Terms:
     product = product if product.real else paired(product)
     if not len(a.jumps) and not len(b.jumps):
         return product
-    ends = np.array([[0], [1]]).repeat(a.dim, axis=1)
+    ends = _ends(a.dim)
     wanted = values_at(a, ends, 1) * values_at(b, ends, 1)
     return changed(product, jumps=wanted - values_at(product, ends, 1) + 0j)
 
@@ -125,7 +126,7 @@ def derivative(terms: Terms, axis: int, order: int) -> Terms:
     w = terms.frequencies[:, axis]
     with np.errstate(over="ignore", invalid="ignore"):
         factors = (2 * np.pi * w / terms.period[axis]) ** order * (1, 1j, -1, -1j)[order % 4]
-    if terms.real and terms.grid and order % 2:  # the highest wave of an even grid is flat on it
+    if terms.grid and order % 2:  # the highest wave of an even grid is a cosine, and flat on it
         factors = np.where(2 * w == -terms.bandwidth[axis], 0, factors)
     jumps = terms.jumps if order == 0 else np.empty(0, complex)
     return tidied(changed(terms, coefficients=_each_mode_times(terms, factors), jumps=jumps))
@@ -145,6 +146,8 @@ def fix(terms: Terms, values: Mapping[int, Any]) -> Any:
     if not axes:
         return tidied(terms)
     fixed = on_axes(terms, axes)
+    if gaps := [terms.names[j] for j, value in values.items() if is_missing(value)]:
+        raise ValueError(f"values must give each axis a value, got none for {gaps[0]!r}")
     point = points_of(fixed, [list(values.values())])
     if point.shape != (1, len(axes)):
         raise ValueError(f"values must give each axis one value, got {list(values.values())}")
@@ -158,6 +161,32 @@ def fix(terms: Terms, values: Mapping[int, Any]) -> Any:
     )
     section = changed(terms, coefficients=_each_mode_times(terms, factors), jumps=_if_any(jumps))
     return _without(section, axes)
+
+
+def mean_of(terms: Terms) -> Any:
+    """Return the mean of each output, as complex numbers."""
+    constants = terms.coefficients[~terms.frequencies.any(axis=1)].sum(axis=0)
+    return constants + terms.jumps.sum(axis=0) * 0.5**terms.dim
+
+
+def variance_of_modes(terms: Terms) -> Any:
+    """Return the variance of each output, without any jumps."""
+    return np.sum(abs(terms.coefficients[terms.frequencies.any(axis=1)]) ** 2, axis=0)
+
+
+def variance_of_jumps(terms: Terms) -> Any:
+    """Return what jumps add to that."""
+    if not len(terms.jumps):
+        return 0.0
+    chance = 0.5**terms.dim
+    shift = chance * terms.jumps.sum(axis=0)
+    ends = values_at(terms, _ends(terms.dim), 1) - (mean_of(terms) - shift)
+    return chance * np.sum(abs(ends) ** 2 - abs(ends - terms.jumps) ** 2, axis=0) - abs(shift) ** 2
+
+
+def _ends(dim: int) -> NDArray[np.int64]:
+    """Return the empty and the full mask."""
+    return np.array([[0], [1]]).repeat(dim, axis=1)
 
 
 def average(terms: Terms, axes: list[int]) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import reprlib
 from typing import Any
 
@@ -42,11 +43,16 @@ def _difference_on(a: Terms, b: Terms, j: int) -> str | None:
     return "the polynomials of two different ranges or distributions"
 
 
+def _can_name(a: Terms, b: Terms) -> bool:
+    """Return whether `b` has no names, and `a` has some that are not left from a larger series."""
+    return b.names == numbered(b.dim) and not any(re.fullmatch(r"x\d+", own) for own in a.names)
+
+
 def difference(a: Terms, b: Terms) -> str | None:
     """Return how the bases of two series differ, or None if they are one."""
     if a.dim != b.dim:
         return f"{a.dim} and {b.dim} axes"
-    if a.names != b.names and numbered(a.dim) not in (a.names, b.names):
+    if a.names != b.names and not (_can_name(a, b) or _can_name(b, a)):
         return f"the axes {reprlib.repr(a.names)} and {reprlib.repr(b.names)}"
     if a.grid != b.grid and (periodic_axes(a) & periodic_axes(b)).any():
         return "one on a grid and one off it"

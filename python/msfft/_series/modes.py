@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._data.cells import read_cells
+from .._data.tables import column_names
+from .._data.tables import columns_of as table_columns
 from .terms import Terms, changed, columns_of, numbered, periodic_axes
 
 Rows = NDArray[np.int64]
@@ -19,8 +21,10 @@ _ROUNDINGS = 4 * np.finfo(float).eps
 _LARGEST_FREQUENCY = 2**60
 
 
-def read_frequencies(name: str, given: Any) -> Rows:
-    """Return whole numbers in any shape."""
+def read_frequencies(name: str, given: Any, names: Sequence[str] = ()) -> Rows:
+    """Return whole numbers in any shape. A table that has these columns is read by name."""
+    if names and set(names) <= set(column_names(given)):
+        given = np.stack([own.numbers() for own in table_columns(given, names)], axis=-1)
     cells = read_cells(name, given)
     w = cells.numbers("iuf")
     if (wrong := ~((w == np.rint(w)) & (abs(w * 1.0) <= _LARGEST_FREQUENCY))).any():
@@ -159,7 +163,7 @@ def expected_rows(given: Any, dim: int, names: tuple[str, ...]) -> Rows:
     if isinstance(given, Sequence) and len(given) and all(isinstance(own, Terms) for own in given):
         return np.concatenate([expected_rows(own, dim, names) for own in given])
     if not isinstance(given, Terms):
-        w = read_frequencies("frequencies", given)
+        w = read_frequencies("frequencies", given, names or numbered(dim))
         return rows_of("frequencies", w, dim).reshape(-1, dim) if w.size else w.reshape(0, dim)
     w = rows_of("frequencies", given.frequencies, dim)
     if not names or given.names in (names, numbered(dim)):

@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 
 from .._base.arguments import wrong_type
+from .._data.tables import column_names
 from .._inputs.levels import is_number
+from .sums import points_of
 from .terms import Terms, columns_of, periodic_axes
 
 _NEEDED = ("asarray", "cos", "sin", "round", "where", "stack", "ones_like", "asinh", "atan")
@@ -28,6 +30,8 @@ def function_of(terms: Terms, xp: Any) -> Callable[[Any], Any]:
     cycles = np.where(periodic, terms.period, 1)
 
     def series(x: Any) -> Any:
+        if column_names(x):
+            x = points_of(terms, x)
         if not hasattr(x, "dtype") or isinstance(x, np.ndarray):
             x = xp.asarray(x)
         if "float" not in str(x.dtype):

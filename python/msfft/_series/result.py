@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,12 +18,12 @@ from .._inputs.settings import Settings
 from . import files
 from .games import shapley_errors, shapley_values
 from .series import Series
-from .sobol import Groups, SobolIndices, sobol_indices
+from .sobol import Groups, SobolIndices, sobol_indices, warn_of_jumps
 from .sums import plain_value, points_of, values_at
 from .terms import changed
 
-if TYPE_CHECKING:
-    pass
+# Beyond a column's range by this share of it, the folds' disagreement says little of the error.
+_FAR_OUTSIDE = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -88,7 +89,7 @@ class Result(Series):
         From `explain`: the standard errors that `shapley` returns.
     jumps : ndarray of complex128, shape (2,) or (0,)
         From `explain`, if f jumps at the empty or the full mask: what it adds to the modes at those
-        two. Calling the result, `shapley` and `moebius` include them.
+        two. Only `coefficient`, `to_dataframe` and `sobol` leave them out.
     directions : ndarray of float64, shape (k, dim)
         The oblique directions that the fit follows: none, one or two. Each row has unit length,
         for the inputs scaled to unit variance.
@@ -175,6 +176,7 @@ class Result(Series):
 
     def sobol(self, groups: Groups | None = None) -> SobolIndices:
         """Return the shares of the variance as `Series` does, with their standard errors."""
+        warn_of_jumps(self)
         return sobol_indices(self, groups)
 
     def to_dataframe(self) -> Any:
@@ -190,6 +192,7 @@ class Result(Series):
 
 def deviations_at(result: Result, points: NDArray[Any], threads: int | None) -> Any:
     """Return the standard deviation of a result's error at each point."""
+    _warn_far_outside(result, points.reshape(-1, result.dim))
     powers = np.full(points.shape[:-1], result.spread_floor)
     if len(result.spread_frequencies):
         spread = changed(
@@ -201,6 +204,22 @@ def deviations_at(result: Result, points: NDArray[Any], threads: int | None) -> 
         )
         powers += np.sum(abs(values_at(spread, points, threads)) ** 2, axis=-1)
     return (result.residual * np.sqrt(powers))[()]
+
+
+def _warn_far_outside(result: Result, points: NDArray[Any]) -> None:
+    """Other axes have warned already, whatever was asked for."""
+    for j in np.flatnonzero(result.frequencies.any(axis=0)).tolist():
+        if "column" not in result.basis[j]:
+            continue
+        low, high = result.transforms[j, :2]
+        beyond = np.maximum(low - points[:, j], points[:, j] - high)
+        if beyond.max(initial=0) > _FAR_OUTSIDE * (high - low):
+            warnings.warn(
+                f"x has {result.names[j]}={points[beyond.argmax(), j]}, far outside the table's "
+                f"range from {low} to {high}; the error there may be far beyond its deviation",
+                stacklevel=4,
+            )
+            return
 
 
 def result_of(found: dict[str, Any], settings: Settings) -> Result:

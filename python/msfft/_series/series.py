@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import reprlib
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -21,7 +22,7 @@ from . import algebra, files, modes
 from .games import moebius_coefficients, shapley_values
 from .namespace import function_of
 from .plot import Kind, plot
-from .sobol import Groups, SobolIndices, exact_indices
+from .sobol import Groups, SobolIndices, exact_indices, warn_of_jumps
 from .sums import gradients_at, plain_value, points_of, values_at
 from .terms import FIELDS, Terms, axis_of, output_of
 
@@ -119,13 +120,13 @@ class Series(Terms):
     @property
     def mean(self) -> Any:
         """The mean of the modes' sum, over a period and under the inputs' distribution."""
-        mean = self.coefficients[~self.frequencies.any(axis=1)].sum(axis=0)
+        mean = algebra.mean_of(self)
         return _plain(mean.real if self.real else mean)
 
     @property
     def variance(self) -> Any:
         """The mean of ``|series(x) - mean|^2``, in the same sense."""
-        return _plain(np.sum(abs(self.coefficients[self.frequencies.any(axis=1)]) ** 2, axis=0))
+        return _plain(algebra.variance_of_modes(self) + algebra.variance_of_jumps(self))
 
     def __call__(self, x: ArrayLike, *, threads: int | None = None) -> Any:
         """Return the sum of the modes.
@@ -219,7 +220,8 @@ class Series(Terms):
     def derivative(self, axis: int | str, order: int = 1) -> Series:
         """Return the derivative of this order along a periodic axis.
 
-        On a grid it is that of the waves through the points, as in a spectral method.
+        On a grid it is that of the waves through the points, as in a spectral method. So the
+        highest wave of an even grid has no derivative of odd order.
         """
         j, order = axis_of(self, axis, "axis"), arguments.count("order", order, 0)
         return series_of(algebra.derivative(self, j, order))
@@ -250,12 +252,22 @@ class Series(Terms):
         return series_of(modes.tidied(output_of(self, k)))
 
     def largest(self, n: int) -> Series:
-        """Return the n largest modes, or one fewer where that would split a conjugate pair."""
-        return series_of(modes.largest(self, arguments.count("n", n, 0)))
+        """Return the n largest modes, or one fewer where that would split a conjugate pair.
+
+        It warns for a fit to a table's columns, whose small modes may be needed to cancel others.
+        """
+        kept = modes.largest(self, arguments.count("n", n, 0))
+        if 0 < len(kept) < len(self) and any("column" in basis for basis in self.basis):
+            warnings.warn(
+                f"the {len(kept)} largest modes of a table's fit may be far off between its rows, "
+                f"where the others cancel them; fit again with sparsity={n} instead",
+                stacklevel=2,
+            )
+        return series_of(kept)
 
     def coefficient(self, w: ArrayLike) -> Any:
         """Return the coefficient of one frequency, or of each row of them. It is 0 if absent."""
-        rows = modes.rows_of("w", modes.read_frequencies("w", w), self.dim)
+        rows = modes.rows_of("w", modes.read_frequencies("w", w, self.names), self.dim)
         places = modes.places_of(self, rows.reshape(-1, self.dim))
         found = np.zeros((len(places), *self.coefficients.shape[1:]), np.complex128)
         found[places >= 0] = self.coefficients[places[places >= 0]]
@@ -283,6 +295,7 @@ class Series(Terms):
             variable, as ``problem["groups"]`` of SALib does. The indices are then those of the
             groups, in this order. A group's first order includes the interactions within it.
         """
+        warn_of_jumps(self)
         return exact_indices(self, groups)
 
     def shapley(self) -> NDArray[Any]:
@@ -340,6 +353,9 @@ class Series(Terms):
         scale = {"forward": 1.0, "ortho": math.sqrt(size)}.get(norm or "backward", size)
         dense = np.zeros((*shape, *self.coefficients.shape[1:]), np.complex128)
         dense[tuple(self.frequencies.T)] = scale * self.coefficients
+        if len(self.jumps):
+            signs = (-1.0) ** np.bitwise_count(np.arange(size)).reshape(shape)
+            dense += scale / size * (self.jumps[0] + np.multiply.outer(signs, self.jumps[1]))
         return dense
 
     def save(self, path: File) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import reprlib
+import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,12 +15,14 @@ from numpy.typing import NDArray
 from .._base.arguments import wrong_type
 from .._base.extras import require
 from .._base.pickling import restore
-from .terms import Terms, output_of
+from .algebra import variance_of_jumps, variance_of_modes
+from .terms import Terms, output_of, place_of
 
 Groups: TypeAlias = Mapping[str, Any] | Sequence[str]
 
 # Over the root of a table's rows, the share of what it leaves unexplained that may be an effect.
 _HIDDEN_IN_A_TABLE = 3.0
+_SLIGHT_JUMPS = 0.01  # of the variance
 _PRINTED_ROWS = 40
 _PRINTED_OUTPUTS = 5
 _ROW = "{}  {:11.4f}  {:7.1e}  {:11.4f}  {:7.1e}"
@@ -116,13 +119,12 @@ def _members(name: str, group: Any, names: tuple[str, ...]) -> NDArray[np.bool_]
     members = np.zeros(len(names), bool)
     keys: Any = [group] if isinstance(group, str) or not np.iterable(group) else group
     for key in keys:
-        position = isinstance(key, int | np.integer) and not isinstance(key, bool)
-        if not (-len(names) <= key < len(names) if position else key in names):
+        if (place := place_of(key, names)) is None:
             raise ValueError(
                 f"groups[{name!r}] must list names among {reprlib.repr(names)}, or positions "
                 f"under {len(names)}, got {key!r}"
             )
-        members[key if position else names.index(key)] = True
+        members[place] = True
     if not members.any():
         raise ValueError(f"groups[{name!r}] must list a variable at least, got {group!r}")
     return members
@@ -154,6 +156,17 @@ def _parts(result: Any, groups: Mapping[str, Any] | None) -> tuple[Any, Any, Any
         (counts > 0) & (counts == order),
         ~varies[:, ~members.any(axis=0)].any(axis=1),
     )
+
+
+def warn_of_jumps(terms: Terms) -> None:
+    """Warn if the indices, which are those of the modes, lack much of the variance."""
+    jumps, modes = variance_of_jumps(terms), variance_of_modes(terms)
+    if np.any(abs(jumps) > _SLIGHT_JUMPS * modes):
+        warnings.warn(
+            f"these indices leave out the jumps, which add {np.max(jumps):.3g} to a variance of "
+            f"{np.max(modes):.3g}; use shapley() instead, which includes them",
+            stacklevel=3,
+        )
 
 
 def _powers(terms: Terms) -> NDArray[np.float64]:

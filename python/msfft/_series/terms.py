@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import reprlib
+import warnings
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from .._base.pickling import restore
 from .._data.cells import Label
+from .._data.text import plain_number
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -92,13 +94,30 @@ def output_of(terms: Terms, k: int) -> Terms:
     return changed(terms, coefficients=terms.coefficients[:, k], jumps=jumps)
 
 
-def axis_of(terms: Terms, key: Any, argument: str) -> int:
-    """Return the position of an axis that is given by its name or position."""
+def place_of(key: Any, names: tuple[str, ...]) -> int | None:
+    """Return the position of an axis that is given by its name or position, if there is one."""
     if isinstance(key, int | np.integer) and not isinstance(key, bool):
-        if -terms.dim <= key < terms.dim:
-            return int(key) % terms.dim
-    elif isinstance(key, str) and terms.names.count(key) == 1:
-        return terms.names.index(key)
+        if not -len(names) <= key < len(names):
+            return None
+        if str(key) in names and names[key] != str(key):
+            warnings.warn(
+                f"{key} is taken as a position, which is that of the axis {names[key]!r}; pass "
+                f"{str(key)!r} for the axis of that name",
+                stacklevel=5,
+            )
+        return int(key) % len(names)
+    if not isinstance(key, str):
+        return None
+    # Axes that numbers name can also be called as if they had no names.
+    aliases = numbered(len(names)) if all(plain_number(own) is not None for own in names) else ()
+    return next((own.index(key) for own in (names, aliases) if key in own), None)
+
+
+def axis_of(terms: Terms, key: Any, argument: str) -> int:
+    """Return that position, or raise unless there is exactly one."""
+    repeated = isinstance(key, str) and terms.names.count(key) > 1
+    if not repeated and (place := place_of(key, terms.names)) is not None:
+        return place
     raise ValueError(
         f"{argument} must name one axis among {reprlib.repr(terms.names)}, or give a position "
         f"under {terms.dim}, got {key!r}"

@@ -4,6 +4,7 @@ import decimal
 import itertools
 
 import astropy.table
+import astropy.units
 import dask.array
 import h5py
 import netCDF4
@@ -219,11 +220,11 @@ def test_columns_are_matched_by_labels_of_any_type(labels):
         result(frame.set_axis([labels[1], 7], axis=1))
 
 
-def test_numbered_columns_in_another_order_are_refused():
-    frame = pd.DataFrame(np.c_[U, T])
-    result = msfft.fit(frame, U - T, **OPTIONS)
+def test_numbered_columns_in_another_order_are_reported():
+    frame = pd.DataFrame(np.c_[U, U[::-1]])
+    result = msfft.fit(frame, U - 2 * U[::-1], **OPTIONS)
     assert result.names == ("x0", "x1")
-    with pytest.raises(ValueError, match=r"numbered columns in order, got \[1, 0\]"):
+    with pytest.warns(UserWarning, match=r"numbered columns \[1, 0\], which are read by position"):
         result(frame[[1, 0]])
 
 
@@ -249,3 +250,18 @@ def test_numbers_beyond_a_float_get_a_true_message(call, words):
         call()
     assert "inputs" not in str(error.value)
     assert "pass nan_policy" not in str(error.value)
+
+
+def test_a_struct_is_a_table_and_an_index_that_arrow_kept_is_no_column():
+    frame = pd.DataFrame({"u": U, "v": U[::-1] ** 2}).sample(frac=1, random_state=0)
+    y = 3 * frame["u"] + frame["v"]
+    result = msfft.fit(pa.Table.from_pandas(frame), y.to_numpy(), **OPTIONS)
+    assert result.names == ("u", "v")
+    assert result(pl.from_pandas(frame[["v", "u"]]).to_struct()) == pytest.approx(y.to_numpy())
+    with pytest.warns(UserWarning, match="'u' and 'v' of x have one index in different orders"):
+        result({"u": frame["u"], "v": frame["v"].sort_index()})
+
+
+def test_a_range_in_two_units_is_refused():
+    with pytest.raises(ValueError, match="must be in one unit"):
+        msfft.sample([(1 * astropy.units.m, 200 * astropy.units.cm)], 10)

@@ -72,6 +72,21 @@ def test_a_jump_at_an_end_is_shared_equally_and_exactly(end, players, budget, tm
     assert result.moebius() == pytest.approx({(): 0} | singles, abs=1e-9)
 
 
+@pytest.mark.parametrize("budget", [48, 72])
+def test_the_errors_allow_for_a_player_who_may_have_no_part_in_a_jump(budget):
+    w = np.arange(1, 13) / 10
+    for seed in range(6):
+        result = msfft.explain(
+            lambda masks: masks @ w + 5 * masks[:, :11].all(axis=1),
+            12,
+            max_samples=budget,
+            rng=seed,
+        )
+        values, errors = result.shapley(True)
+        if len(result.jumps):
+            assert (abs(values - w - np.r_[[5 / 11] * 11, 0]) < 4 * errors).all()
+
+
 @pytest.mark.parametrize("end", ENDS)
 def test_a_jump_costs_no_accuracy_and_the_errors_still_cover(end):
     scores = []

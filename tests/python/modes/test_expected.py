@@ -107,8 +107,9 @@ def test_workers_and_a_checkpoint_change_nothing(tmp_path):
     assert is_exact(alone, f)
     assert_identical(shared, alone)
     counted = Counted(pointwise)
-    assert_identical(msfft.recover(counted, 10, 20, checkpoint=tmp_path / "run", **options), alone)
-    assert counted.count < 10  # the spot check
+    again = msfft.recover(counted, 10, 20, checkpoint=tmp_path / "run", recheck=0, **options)
+    assert_identical(again, alone)
+    assert counted.count == 0
 
 
 def test_a_budget_too_small_for_them_is_no_success():

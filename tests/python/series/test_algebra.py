@@ -67,6 +67,7 @@ def test_arithmetic_with_numbers(kind, c):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:the .* largest modes of a table")
 def test_sums_of_series_and_what_cancels(kind):
     a, x = example(kind)
     b = a.largest(5)
@@ -116,13 +117,61 @@ def test_a_product_is_real_and_short_where_terms_cancel():
     assert (Series([3], [1j]) * Series([-3], [2j])).real
 
 
-@pytest.mark.parametrize("kind", ["complex", "real", "outputs", "grid", "complex grid"])
+@pytest.mark.parametrize("kind", ["complex", "real", "outputs", "grid"])
 def test_derivatives(kind):
     a, x = example(kind)
     for j in range(a.dim):
         assert_sums_to(a.derivative(j), x, a.gradient(x)[..., j])
     assert_sums_to(a.derivative("x1", 3), x, a.derivative(1).derivative(-2, 2)(x))
     assert_sums_to(a.derivative(0, 0), x, a(x))
+
+
+def test_a_derivative_on_a_grid_is_that_of_a_spectral_method():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=8) + 1j * rng.normal(size=8)
+    a, k = msfft.recover_array(values, noise=0), np.arange(8)
+    w = np.where(k == 4, 0, np.fft.fftfreq(8))
+    assert a.derivative(0)(k) == pytest.approx(np.fft.ifft(2j * np.pi * w * np.fft.fft(values)))
+
+
+def test_what_is_left_of_different_axes_is_not_combined():
+    a = msfft.Series([[1, 0], [0, 2]], [1, 1])
+    with pytest.raises(ValueError, match=r"the axes \('x0',\) and \('x1',\)"):
+        a.average("x1") + a.average("x0")
+    assert (a + msfft.Series([[1, 1]], [1], names=["p", "q"])).names == ("p", "q")
+
+
+def test_a_table_of_points_or_of_frequencies_is_read_by_name():
+    a = msfft.Series([[1, 0], [0, 2]], [3, 1], names=["p", "q"])
+    frame = a.to_dataframe()
+    assert a.coefficient(frame[["q", "coefficient", "p"]]) == pytest.approx([3, 1])
+    assert a.as_function(np)(frame[["q", "p"]] / 8) == pytest.approx(a(frame[["p", "q"]] / 8))
+
+
+def test_a_number_is_a_position_and_warns_where_it_also_names_another_axis():
+    a = msfft.Series([[1, 0, 0], [0, 2, 0]], [3, 1], names=["1", "2", "3"])
+    with pytest.warns(UserWarning, match="1 is taken as a position.*pass '1'"):
+        assert a.average(1).names == ("1", "3")
+    assert a.sobol({"first": ["x0"]}).total_order == pytest.approx([0.9])
+
+
+def test_the_moments_and_the_spectrum_of_a_game_include_its_jumps():
+    def game(masks):
+        return masks @ np.arange(1.0, 7) + 100 * masks.all(axis=1) - 30 * ~masks.any(axis=1)
+
+    a = msfft.explain(game, 6, max_samples=40, rng=0)
+    values = game(np.indices((2,) * 6).reshape(6, -1).T)
+    assert len(a.jumps)
+    assert (a.mean, a.variance) == pytest.approx((values.mean(), values.var()))
+    assert a.to_dense() == pytest.approx(np.fft.fftn(values.reshape((2,) * 6)), abs=1e-8)
+    with pytest.warns(UserWarning, match="leave out the jumps"):
+        a.sobol()
+
+
+def test_cutting_the_fit_of_a_table_warns():
+    x = np.random.default_rng(0).lognormal(size=(60, 2))
+    with pytest.warns(UserWarning, match="sparsity=3"):
+        msfft.fit(x, np.tanh(x.prod(axis=1)), rng=0).largest(3)
 
 
 def test_a_mixed_series_has_a_derivative_along_its_periodic_axis():
@@ -174,6 +223,7 @@ def test_an_average_follows_each_distribution():
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:the .* largest modes of a table")
 def test_the_largest_modes_keep_their_pairs(kind):
     a, _ = example(kind)
     sizes = np.sort(sizes_of(a))[::-1]
@@ -196,6 +246,7 @@ def test_a_coefficient_is_found_by_its_frequency():
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:these indices leave out the jumps")
 def test_a_series_is_saved_pickled_and_printed(kind):
     a, x = example(kind)
     for series in (2 * a, a.average(0), a - a):
@@ -239,6 +290,7 @@ def test_a_result_that_is_changed_in_place_is_summed_as_it_is_now():
     assert (result(point), doubled(point)) == pytest.approx((3, 2))
 
 
+@pytest.mark.filterwarnings("ignore:these indices leave out the jumps")
 def test_the_main_effects_are_curves_and_points():
     a, _ = example("inputs")
     ax = a.plot(Figure().subplots(), kind="effects")
@@ -280,7 +332,7 @@ def test_a_product_beyond_memory_is_refused_but_not_one_of_many_pairs():
         (lambda: COSINE.fix({2: 0}), "position under 2, got 2"),
         (lambda: COSINE.fix({0: 1, "t": 2}), "must name another axis"),
         (lambda: COSINE.fix({0: [1, 2]}), "each axis one value"),
-        (lambda: COSINE.fix({0: np.nan}), "must be finite"),
+        (lambda: COSINE.fix({0: np.nan}), "got none for .t."),
         (lambda: COSINE.coefficient([1, 2, 3]), r"w must have shape \(2,\) or \(n, 2\)"),
         (lambda: COSINE + Series([1], [1]), "one basis, got 2 and 1 axes"),
         (lambda: COSINE * Series([[1, 1]], [1], period=2), "periods 1.0 and 2.0 on the axis 't'"),

@@ -65,3 +65,14 @@ def test_they_survive_a_file_and_come_for_each_output():
     assert (np.ptp(deviations, axis=0) > 0.1 * deviations.mean(axis=0)).all()
     np.testing.assert_array_equal(msfft.load(file)(FRESH[:50], return_std=True)[1], deviations)
     assert results[1](FRESH[7], return_std=True)[1] == pytest.approx(deviations[7, 1])
+
+
+def test_the_deviations_of_a_skewed_table_stay_near_its_errors_between_its_rows():
+    rng = np.random.default_rng(0)
+    x = np.round(rng.lognormal(sigma=1.2, size=(1200, 6)) * (rng.random((1200, 6)) < 0.7), 1)
+    y = np.log1p(x[:, 0]) * np.tanh(x[:, 1]) + np.sqrt(x[:, 2] + x[:, 3]) + rng.normal(0, 0.1, 1200)
+    result = msfft.fit(x[:200], y[:200], rng=0)
+    fresh = x[200:][(x[200:] <= x[:200].max(axis=0)).all(axis=1)]
+    assert result(fresh, return_std=True)[1].max() < 3 * y.std()
+    with pytest.warns(UserWarning, match="far outside the table's range"):
+        result(2 * x.max(axis=0), return_std=True)

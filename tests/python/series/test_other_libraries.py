@@ -58,3 +58,11 @@ def test_the_estimator_takes_labels_and_gives_deviations():
     assert np.std(values - y) < 0.06
     assert np.median(deviations) == pytest.approx(0.05, rel=0.3)
     assert cross_val_score(model, frame, y, cv=3).min() > 0.98
+
+
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+def test_the_estimator_takes_an_array_in_the_order_of_the_table_that_it_was_fitted_to():
+    x = pd.DataFrame(np.random.default_rng(0).random((40, 2)), columns=["a", "b"])
+    y = 5 * x["a"] + x["b"]
+    model = SeriesRegressor(inputs={"b": (0, 1), "a": (0, 1)}, random_state=0, n_jobs=-2).fit(x, y)
+    assert model.predict(x.to_numpy()) == pytest.approx(y)

@@ -214,6 +214,8 @@ inline constexpr double doubt = 0.5;
 /// A fit's squared error over its mean squared difference from fits without a fifth of the points:
 /// four times for its variance, and as much again for its bias.
 inline constexpr double jackknife = 8;
+/// Noise that a few repeats have measured leaves the fit this share, if the jackknife asks for it.
+inline constexpr double beside_noise = 0.25;
 inline constexpr double least_modes = 32;
 inline constexpr double numbers_for_a_mode = 4;  ///< Coefficients for each mode of the result.
 inline constexpr size_t points = 200;            ///< At which its mean is taken.

@@ -17,11 +17,17 @@ namespace msfft::detail {
 /// For each frequency, each fold's coefficient less that of the final fit.
 using Differences = std::map<std::vector<Int>, std::valarray<Complex>>;
 
-/// As far as the degrees of the result reach, which the result's axes end with.
-inline Differences differences_of(const TestedFit& fit, const Result& result) {
+/// The highest degree of the result on each axis, which its axes end with.
+inline std::vector<Int> top_degrees(const Result& result) {
   std::vector<Int> tops(result.dim);
   for (size_t k = 0; k < result.frequencies.size(); ++k)
     tops[k % result.dim] = std::max(tops[k % result.dim], result.frequencies[k]);
+  return tops;
+}
+
+/// In the basis of the fit, as far as the degrees of the result reach.
+inline Differences differences_of(const TestedFit& fit, const Result& result) {
+  const std::vector<Int> tops = top_degrees(result);
   const auto in_reach = [&](const std::vector<Int>& w) {
     for (size_t j = 0; j < result.axes.size(); ++j) {
       if (result.axes[j].family != Family::fourier && w[j] > tops[j]) return false;
@@ -39,37 +45,47 @@ inline Differences differences_of(const TestedFit& fit, const Result& result) {
   fit.ensemble().for_each_mode_of_a_fold([&](size_t fold, const FittedMode& mode, double weight) {
     if (in_reach(mode.frequency)) entry(mode)[fold] += weight * mode.coefficient;
   });
-  const Domain& domain = fit.problem().domain;
-  for (size_t j = 0; j < result.dim && domain.is_empirical(); ++j) {
-    if (!domain.marginals[j] || !domain.is_ordered(j)) continue;
-    Axis fitted = fit.axes()[j];
-    fitted.recurrence.resize(static_cast<size_t>(tops[j]));
-    differences = in_other_basis(differences, j, change_of_basis(fitted, result.axes[j]));
-  }
   return differences;
 }
 
-/// The largest, in units of the residual. A spread needs little precision, so it gets no more room
-/// than the result.
-inline Spread largest_differences(const Differences& differences, const Result& result) {
+/// The largest, in units of the residual. A spread needs little precision, so it gets little more
+/// room than the result.
+inline Differences largest_differences(const Differences& differences, const Result& result) {
   std::vector<std::pair<double, const Differences::value_type*>> ranked;
   for (const auto& own : differences) {
     double power = 0;
     for (const Complex difference : own.second) power += power_of(difference / result.residual);
     if (power > 0) ranked.emplace_back(power, &own);
   }
+  if (ranked.empty()) return {};
   std::stable_sort(ranked.begin(), ranked.end(),
                    [](const auto& a, const auto& b) { return a.first > b.first; });
+  const double folds = as_real(differences.begin()->second.size());
+  const double room = tuning::spread::least_modes +
+                      tuning::spread::numbers_for_a_mode * as_real(result.size()) / folds;
+  ranked.resize(std::min(ranked.size(), static_cast<size_t>(room)));
+  Differences largest;
+  for (const auto& [power, own] : ranked)
+    largest.emplace(own->first, own->second / Complex(result.residual));
+  return largest;
+}
+
+/// Writes them on the axes of the result. None may be dropped after that, since the polynomials of
+/// a column are huge between its values, and only cancel together.
+inline Spread on_the_axes_of(const Result& result, Differences differences, const TestedFit& fit) {
+  const Domain& domain = fit.problem().domain;
+  const std::vector<Int> tops = top_degrees(result);
+  for (size_t j = 0; j < result.dim && domain.is_empirical(); ++j) {
+    if (!domain.marginals[j] || !domain.is_ordered(j)) continue;
+    Axis fitted = fit.axes()[j];
+    fitted.recurrence.resize(static_cast<size_t>(tops[j]));
+    differences = in_other_basis(differences, j, change_of_basis(fitted, result.axes[j]));
+  }
   Spread spread;
   spread.outputs = differences.empty() ? 0 : differences.begin()->second.size();
-  const double room =
-      tuning::spread::least_modes + tuning::spread::numbers_for_a_mode * as_real(result.size()) /
-                                        as_real(std::max<size_t>(1, spread.outputs));
-  ranked.resize(std::min(ranked.size(), static_cast<size_t>(room)));
-  for (const auto& [power, own] : ranked) {
-    spread.frequencies.insert(spread.frequencies.end(), own->first.begin(), own->first.end());
-    for (const Complex difference : own->second)
-      spread.coefficients.push_back(difference / result.residual);
+  for (const auto& [w, own] : differences) {
+    spread.frequencies.insert(spread.frequencies.end(), w.begin(), w.end());
+    spread.coefficients.insert(spread.coefficients.end(), std::begin(own), std::end(own));
   }
   return spread;
 }
@@ -105,17 +121,19 @@ MSFFT_COLD inline Spread spread_of(const TestedFit& fit, const Result& result) {
   if (!fit.completed() || fit.blend().exact || !fit.summary().explains ||
       !std::isnormal(result.residual))
     return {};
-  Spread spread = largest_differences(differences_of(fit, result), result);
+  Spread spread =
+      on_the_axes_of(result, largest_differences(differences_of(fit, result), result), fit);
   const double power = spread.outputs > 0 ? mean_power(spread, fit, result) : 0;
   if (!std::isnormal(power)) return {};
   // Noise is the same everywhere. Where no repeats have measured it, it is taken to be whatever the
   // jackknife's variance of the fit cannot account for.
   const double folds = as_real(spread.outputs);
-  const double of_fit = std::isnan(result.noise)
-                            ? std::min(1.0, tuning::spread::jackknife * power / folds)
-                            : 1 - square(result.noise / result.residual);
+  double of_fit = std::min(1.0, tuning::spread::jackknife * power / folds);
+  if (!std::isnan(result.noise)) {
+    of_fit = std::max(std::min(of_fit, tuning::spread::beside_noise),
+                      1 - square(result.noise / result.residual));
+  }
   const double share = of_fit * folds / (folds + tuning::spread::doubt);
-  if (share <= 0) return {};
   for (Complex& coefficient : spread.coefficients) coefficient *= std::sqrt(share / power);
   spread.floor = 1 - share;
   return spread;
