@@ -125,6 +125,11 @@ inline constexpr double tests_despite_groups = 20;
 /// Given rows that would give away each other's values are held out together. They are near copies
 /// within this share of the spacing of evenly spread rows.
 inline constexpr double near_copy = 0.03;
+/// A tight cluster deviates by under this share of each column's width. The usual gap to the next
+/// is so many times its radius, and the third figure over its rows, since chance makes small ones.
+inline constexpr double cluster_width = 0.15;
+inline constexpr double cluster_gap = 3;
+inline constexpr double small_cluster_gap = 20;
 /// Near copies agree if their values differ by under this share of the variance. If they also make
 /// up over one row in so many, only one of each group is fitted.
 inline constexpr double agreement = 1e-4;

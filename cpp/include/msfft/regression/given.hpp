@@ -48,7 +48,12 @@ MSFFT_COLD inline Result result_of_given(const TestedFit& fit) {
   Result result = result_of(fit, fit_rule::ending_of_given(fit.summary(), options, apart));
   const bool meets_a_goal = approximates(options) && result.success();
   if (meets_a_goal) return result;
-  if (kin) result.message += messages::kinship(kin->sizes.size(), kin->column, options);
+  if (kin) {
+    result.message += messages::kinship(kin->sizes.size(), kin->column, kin->clustered, options);
+  } else if (options.groups.empty() && has_groups(fit.independent())) {
+    result.message += messages::held_together(
+        static_cast<size_t>(std::lround(fit.independent() * fit.summary().points)));
+  }
   if (!options.grid && !has_inputs(options))
     result.message += messages::untested_boundary(result.r2);
   return result;

@@ -132,6 +132,8 @@ inline constexpr size_t neighbours_of_a_failure = 6;
 inline constexpr size_t probes_of_failures = 12;
 inline constexpr double probe_reach = 0.004;
 inline constexpr double probe_weight = 1e-9;
+/// Tight clusters are sought while the columns times the square of the rows are under this.
+inline constexpr double work_for_clusters = 2e8;
 /// Sets of rows are sought in so many of the columns that repeat their values.
 inline constexpr size_t repeating_columns = 64;
 /// A message names columns that are correlated by over this much, at so many rows.

@@ -105,6 +105,14 @@ class Basis {
     return true;
   }
 
+  /// Whether a term keeps to the order allowed, and to the degrees that its polynomial axes have.
+  [[nodiscard]] bool admits(const MultiIndex& term) const {
+    const auto exists = [&](Factor factor) {
+      return !is_polynomial(factor.axis) || (factor.index > 0 && allows(factor));
+    };
+    return term.size() <= max_order_ && std::all_of(term.begin(), term.end(), exists);
+  }
+
   /// Of a term and its mirror image, the one that stands for both.
   [[nodiscard]] MultiIndex canonical(MultiIndex term) const {
     const auto first =

@@ -12,6 +12,7 @@
 
 #include "msfft/regression/data/table.hpp"
 #include "msfft/regression/models/model.hpp"
+#include "msfft/regression/validation/clusters.hpp"
 
 namespace msfft::detail {
 
@@ -155,6 +156,17 @@ MSFFT_COLD inline void join_along_idle_columns(const Dataset& data, const Domain
   }
 }
 
+/// Joins the rows of tight clusters, if those are as small as the readings of a specimen. A new row
+/// may well lie in one of a few large ones, so those are only suspected: see kinship.hpp.
+MSFFT_COLD inline void join_small_clusters(const Dataset& data, const Domain& domain,
+                                           Groups& groups, ThreadPool& pool) {
+  const std::optional<RowSets> clusters = tight_clusters(data, domain, pool);
+  if (!clusters || data.size() > standard::largest_group * clusters->sizes.size()) return;
+  std::unordered_map<size_t, size_t> firsts;
+  for (size_t i = 0; i < data.size(); ++i)
+    groups.join(i, firsts.try_emplace(clusters->sets[i], i).first->second);
+}
+
 /// Where many near copies agree in their values, a fit would take each for further evidence, and
 /// chase the slopes between them. So all but the first of each group are redundant.
 inline std::vector<size_t> redundant_copies(const Dataset& data, Groups& copies) {
@@ -189,7 +201,10 @@ MSFFT_COLD inline Groups groups_of(const Column& column, const Problem& problem,
   if (!data.merges) return with_labels(found);
   join_near_copies(data, problem.domain, found, pool);
   redundant = redundant_copies(data, found);
-  if (labels.empty()) join_along_idle_columns(data, problem.domain, found, pool);
+  if (labels.empty()) {
+    join_along_idle_columns(data, problem.domain, found, pool);
+    join_small_clusters(data, problem.domain, found, pool);
+  }
   found = with_labels(found);
   return found.representatives().size() > 1 ? found : with_labels(Groups(data.size()));
 }

@@ -15,20 +15,17 @@
 
 namespace msfft::detail {
 
-struct Kinship {
-  std::vector<size_t> sets;   ///< For each row, the number of its set.
-  std::vector<double> sizes;  ///< Of the sets.
-  /// The column whose value a set shares. Unset: it shares the value of f.
+struct Kinship : RowSets {
+  /// The column whose value a set shares. Unset: it is a tight cluster, or shares the value of f.
   std::optional<size_t> column = std::nullopt;
-
-  [[nodiscard]] double count() const { return as_real(sizes.size()); }
+  bool clustered = false;
 };
 
 /// Numbers the runs of keys that lie within `reach` of each other, in rising order.
 inline Kinship sets_of(const std::vector<double>& keys, double reach) {
   std::vector<size_t> order = first_rows(keys.size());
   std::sort(order.begin(), order.end(), [&](size_t a, size_t b) { return keys[a] < keys[b]; });
-  Kinship kin{std::vector<size_t>(keys.size()), {}};
+  Kinship kin{{std::vector<size_t>(keys.size()), {}}};
   for (size_t k = 0; k < order.size(); ++k) {
     if (k == 0 || keys[order[k]] - keys[order[k - 1]] > reach) kin.sizes.push_back(0);
     kin.sets[order[k]] = kin.sizes.size() - 1;
@@ -123,6 +120,9 @@ MSFFT_COLD inline std::optional<Kinship> find_kinship(const Dataset& data, const
     if (std::any_of(repeating.begin(), repeating.end(), follows) || jumps_between(kin, data))
       fewest = kin;
   }
+  std::optional<RowSets> clusters = tight_clusters(data, domain, pool);
+  if (clusters && (!fewest || clusters->count() < fewest->count()))
+    return Kinship{std::move(*clusters), std::nullopt, true};
   return fewest;
 }
 

@@ -118,13 +118,22 @@ inline std::string name_of(size_t axis, const Options& options) {
 }
 
 /// `column` is the one whose value a set shares. Unset: it shares the value of f.
-MSFFT_COLD inline std::string kinship(size_t sets, std::optional<size_t> column,
+MSFFT_COLD inline std::string held_together(size_t sets) {
+  return text(
+      " Rows that nearly repeat each other were held out together, so r2 is that for a new "
+      "set like these ",
+      sets, ". Pass groups if you know which rows belong together.");
+}
+
+MSFFT_COLD inline std::string kinship(size_t sets, std::optional<size_t> column, bool clustered,
                                       const Options& options) {
-  return text(" The rows come in ", sets, " sets that share a value of ",
-              column ? name_of(*column, options) + ", as the readings of one specimen do"
-                     : "y, as mirror images do",
-              ". r2 is that for a further row of a known set, and may be far lower for a new set. "
-              "Pass groups: a label for each set, or for each row if the rows are independent.");
+  std::string bond = clustered ? "lie close together" : "share a value of y";
+  if (column) bond = "share a value of " + name_of(*column, options);
+  return text(
+      " The rows come in ", sets, " sets that ", bond,
+      column || clustered ? ", as the readings of one specimen do" : ", as mirror images do",
+      ". r2 is that for a further row of a known set, and may be far lower for a new set. "
+      "Pass groups: a label for each set, or for each row if the rows are independent.");
 }
 
 MSFFT_COLD inline std::string correlated(const std::vector<Correlation>& pairs,

@@ -14,8 +14,9 @@ namespace msfft::detail {
 /// Errors are mean squares. The fields are measurements, and the functions follow from them.
 struct FitSummary {
   HeldOutError held_out;
-  double share_left = 1;    ///< Of the tested error, once the fit has taken its tests in.
-  double misfit = 0;        ///< At the points that it was fitted to.
+  double share_left = 1;  ///< Of the tested error, once the fit has taken its tests in.
+  double misfit = 0;      ///< At the points that it was fitted to.
+  double missed = 0;      ///< At all given points, by the final series and not the model behind it.
   double domain_error = 0;  ///< Over the inputs' whole distribution, by the model's own account.
   double extrapolated = 0;  ///< In the tails beyond all points, as far as can be told.
   double summation = 0;     ///< From rounding, when the modes are added to a large mean one by one.
@@ -77,7 +78,7 @@ struct FitSummary {
   /// A bound on the error of all modes together, by every measure at once. The undetermined error
   /// is no part of it.
   [[nodiscard]] double bound() const {
-    return overall(std::max({held_out.ceiling(), misfit, domain_error, moved, summation})) +
+    return overall(std::max({held_out.ceiling(), misfit, missed, domain_error, moved, summation})) +
            extrapolated;
   }
 
@@ -86,7 +87,7 @@ struct FitSummary {
   /// At a fresh point like the others. Where a few runs hold the variance, the tests mostly miss
   /// the worst, and so the upper end of what they allow is taken, short of explaining nothing.
   [[nodiscard]] double fresh_error() const {
-    const double usual = share_left * held_out.power();
+    const double usual = std::max(share_left * held_out.power(), missed);
     return dominated ? std::max(usual, std::min(held_out.ceiling(), variance())) : usual;
   }
   /// The error of the modes that are returned, where the fit is meant to hold.

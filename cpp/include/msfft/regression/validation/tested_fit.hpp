@@ -108,6 +108,7 @@ class TestedFit {
     summary_.explains = beats_the_mean(fit_, tests_, *context_, independent_);
     if (!summary_.explains) fall_back_on_the_mean();
     if (!tests_miss_the_variance()) correct_for_outlying_tests();
+    if (given()) measure_missed();
     summary_.cross_validated = !problem_.tests;
     if (problem_.tests) summary_.moved = distance(tested, fit_.modes);
     summarise();
@@ -225,6 +226,16 @@ class TestedFit {
     const double seen = std::max({ceiling - noise, summary_.moved, summary_.domain_error - noise});
     return beyond + std::min(standard::error_in_tails * seen,
                              standard::power_in_corners * summary_.variance_at_points);
+  }
+
+  /// No test sees the fit to all points, and it does no better at fresh points than at those.
+  void measure_missed() {
+    const std::vector<Complex> errors =
+        errors_at(fit_.modes, axes_, data_, first_rows(data_.size()), pool_);
+    HeldOutError missed;
+    for (size_t i = 0; i < errors.size(); ++i)
+      missed.add(power_of(errors[i]) + scatter_at(data_, i), data_.shares[i]);
+    summary_.missed = missed.power();
   }
 
   /// In a finite domain without noise, the error at the cells that were evaluated is known.

@@ -77,12 +77,13 @@ class SmoothModel final : public Model {
     if (centres < rows.size()) own.extend(*posterior, parameters_, rows);
     const double unit = square(context_.units.scale);
     ModelFit fit;
-    fit.modes = PosteriorSeries(*posterior, prior_, context_)
-                    .modes(as_real(rows.size()), tuning::smooth_modes(effort()));
+    PosteriorSeries::Cut cut =
+        PosteriorSeries(*posterior, prior_, context_).cut(rows, tuning::smooth_modes(effort()));
+    fit.modes = std::move(cut.modes);
     fit.unknowns = std::max(as_real(fit.modes.size()), as_real(rows.size()));
     fit.misfit = centres < rows.size() ? 0 : unit * posterior->errors.misfit;
     fit.worst = unit * posterior->errors.worst;
-    fit.error = unit * posterior->errors.left_out;
+    fit.error = std::max(unit * posterior->errors.left_out, cut.missed);
     // Beyond the points the posterior falls back to the mean, which f need not do.
     fit.excess = extrapolated_power(fit.modes, context_.unseen);
     return fit;

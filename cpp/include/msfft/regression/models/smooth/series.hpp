@@ -93,15 +93,21 @@ class PosteriorSeries {
     }
   }
 
-  /// At most `limit` modes, of a fit to so many points.
-  [[nodiscard]] std::vector<FittedMode> modes(double points, size_t limit) const {
+  struct Cut {
+    std::vector<FittedMode> modes;
+    double missed = 0;  ///< Their mean squared error at the rows, if those were given.
+  };
+
+  /// At most `limit` modes, of a fit to these rows.
+  [[nodiscard]] Cut cut(const std::vector<size_t>& rows, size_t limit) const {
+    const double points = as_real(rows.size());
     const Units& units = context_.units;
     const double outputs = as_real(units.outputs);
     const double resolution = posterior_.errors.left_out / outputs / points;  // of a coefficient
     const std::vector<LikelyTerm> terms =
         likeliest_terms(factors_, basis_, tuning::smooth_candidates(points, limit),
                         tuning::faintest_term * resolution / variance_);
-    const std::vector<TermFit> fits = coefficients(terms);
+    std::vector<TermFit> fits = coefficients(terms);
     std::vector<std::pair<double, size_t>> ranked;
     for (size_t t = 1; t < terms.size(); ++t)
       ranked.emplace_back(power_of(fits[t].cosine) + power_of(fits[t].sine), t);
@@ -121,13 +127,95 @@ class PosteriorSeries {
       sum += ranked[dropped].first;
       if (sum > tuning::dropped_share * posterior_.errors.left_out) break;
     }
+    std::vector<size_t> kept{0};
     append(0);
     for (size_t k = ranked.size(); k-- > dropped && modes.size() + 2 <= limit;)
-      append(ranked[k].second);
-    return modes;
+      append(kept.emplace_back(ranked[k].second));
+    if (!context_.problem.samples.are_given()) return {std::move(modes)};
+
+    // Given points may lie where terms that are small over the domain add up to a lot, as on a
+    // curve through its corners. The terms that are kept must then make up for the others.
+    const std::vector<size_t> checked = random_rows(rows, 2 * tuning::points_to_mend);
+    const double missed = missed_by(modes, checked);
+    if (missed <= tuning::broken_series * square(units.scale) * posterior_.errors.left_out)
+      return {std::move(modes), missed};
+    mend(modes, terms, kept, random_rows(rows, tuning::points_to_mend), fits);
+    Cut plain{std::exchange(modes, {}), missed};
+    for (const size_t t : kept) append(t);
+    const double left = missed_by(modes, checked);
+    if (tuning::broken_series * left < missed) return {std::move(modes), left};
+    return plain;
   }
 
  private:
+  [[nodiscard]] double missed_by(const std::vector<FittedMode>& modes,
+                                 const std::vector<size_t>& rows) const {
+    double sum = 0;
+    for (const Complex error : errors_at(modes, basis_.axes(), context_.data, rows, context_.pool))
+      sum += power_of(error);
+    return sum / as_real(rows.size());
+  }
+
+  /// The columns of the kept terms at these rows, each times the prior's deviation.
+  [[nodiscard]] Matrix design_of(const std::vector<LikelyTerm>& terms,
+                                 const std::vector<size_t>& kept, Rows rows) const {
+    const TermTable table(basis_, kept.size(),
+                          [&](size_t k) -> const MultiIndex& { return terms[kept[k]].term; });
+    std::vector<double> deviations;
+    for (const size_t t : kept) {
+      deviations.insert(deviations.end(), basis_.width(terms[t].term),
+                        std::sqrt(variance_ * terms[t].variance));
+    }
+    Matrix design(rows.count, deviations.size());
+    Products<double> products(table, block_rows);
+    const std::vector<double> ones(block_rows, 1);
+    for (size_t first = 0; first < rows.count; first += block_rows) {
+      const Rows block = rows.part(first, block_rows);
+      write_columns(table, block, ones.data(), products,
+                    design.middleRows(as_index(first), as_index(block.count)));
+    }
+    for (Index c = 0; c < design.cols(); ++c) {
+      for (Index r = 0; r < design.rows(); ++r) design(r, c) *= deviations[static_cast<size_t>(c)];
+    }
+    return design;
+  }
+
+  /// Adds to `fits` the posterior mean of what the modes miss, under a prior on the kept terms.
+  MSFFT_COLD void mend(const std::vector<FittedMode>& modes, const std::vector<LikelyTerm>& terms,
+                       const std::vector<size_t>& kept, const std::vector<size_t>& rows,
+                       std::vector<TermFit>& fits) const {
+    constexpr double jitter = 1e-12;  // keeps the covariance definite
+    const Index count = as_index(rows.size());
+    const Matrix design = design_of(terms, kept, {&context_.data, rows.data(), rows.size()});
+    Matrix covariance = Matrix::Zero(count, count);
+    for_each_tile(context_.pool, 0, count, as_real(design.size()), [&](Index first, Index width) {
+      add_outer_products(covariance.block(first, first, count - first, width),
+                         design.bottomRows(count - first), design.middleRows(first, width));
+    });
+    const std::vector<Complex> errors =
+        errors_at(modes, basis_.axes(), context_.data, rows, context_.pool);
+    Vector noise(count);
+    Matrix weights(count, 2);
+    for (Index i = 0; i < count; ++i) {
+      noise[i] = posterior_.errors.left_out + jitter * covariance(i, i);
+      weights(i, 0) = errors[static_cast<size_t>(i)].real() / context_.units.scale;
+      weights(i, 1) = errors[static_cast<size_t>(i)].imag() / context_.units.scale;
+    }
+    if (context_.units.outputs == 1) std::fill_n(&weights(0, 1), count, 0.0);
+    Cholesky cholesky;
+    if (!cholesky.factorise(covariance, noise, context_.pool)) return;
+    cholesky.solve(weights);
+    const double* column = design.data();
+    for (const size_t t : kept) {
+      for (size_t part = 0; part < basis_.width(terms[t].term); ++part, column += count) {
+        (part == 0 ? fits[t].cosine : fits[t].sine) +=
+            std::sqrt(variance_ * terms[t].variance) *
+            Complex(inner_product(column, &weights(0, 0), count),
+                    inner_product(column, &weights(0, 1), count));
+      }
+    }
+  }
+
   [[nodiscard]] std::vector<TermFit> coefficients(const std::vector<LikelyTerm>& terms) const {
     const TermTable table(basis_, terms.size(),
                           [&](size_t t) -> const MultiIndex& { return terms[t].term; });

@@ -46,6 +46,11 @@ inline size_t smooth_modes(const Effort& effort) {
 inline size_t smooth_candidates(double points, size_t modes) {
   return std::min(static_cast<size_t>(1000 + 30 * points), 4 * modes);
 }
+/// A series is mended if it misses given points by this many times the posterior's squared error at
+/// fresh ones. So many of them mend it, and twice as many must show that this gains the same
+/// factor.
+inline constexpr double broken_series = 2;
+inline constexpr size_t points_to_mend = 600;
 /// A term is tried if its prior variance is this share of what the points can resolve.
 inline constexpr double faintest_term = 1e-3;
 

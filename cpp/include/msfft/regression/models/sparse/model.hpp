@@ -45,8 +45,10 @@ class SparseModel final : public Model {
     std::vector<MultiIndex>& stored = context_.warm.terms[key];
     std::vector<MultiIndex> seeds = stored;
     if (fresh && stored.empty()) seeds = expected_terms(added.size());
-    if (fresh && seeds.empty())
-      start_tamely(regression, tuning::first_terms(added.size()), context_.unseen);
+    // A few expected terms may be absent, or only a part of f, so they do not replace the start.
+    const size_t room = tuning::first_terms(added.size());
+    if (fresh && stored.empty() && seeds.size() <= room / 2)
+      start_tamely(regression, room - seeds.size(), context_.unseen);
     for (const std::vector<Int>& w : problem_.known)
       seeds.push_back(context_.basis.term_of(w.data()));
     const Effort effort = stored.empty() ? limited_effort() : tuning::warm_effort(limited_effort());
@@ -90,7 +92,8 @@ class SparseModel final : public Model {
       }
       if (!basis.contains(w)) continue;
       MultiIndex term = basis.term_of(w.data());
-      if (term.empty() || !seen.insert(basis.hash(term).key()).second) continue;
+      if (term.empty() || !basis.admits(term) || !seen.insert(basis.hash(term).key()).second)
+        continue;
       columns += as_real(basis.width(term));
       terms.push_back(std::move(term));
       if (columns <= most / 2) few = terms.size();
