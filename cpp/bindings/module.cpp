@@ -136,6 +136,18 @@ py::list fit(const Array<double>& points, const Array<Complex>& values, const py
       [&] { return msfft::fit_outputs(count, points.data(), outputs, values.data(), options); });
 }
 
+/// Takes the points and the answered points of each stored request. Returns the budget, and which
+/// requests it can complete.
+std::pair<Int, std::vector<bool>> fit_to_budget(
+    const std::vector<std::pair<double, double>>& requests, Int budget) {
+  std::vector<msfft::detail::StoredSize> sizes;
+  sizes.reserve(requests.size());
+  for (const auto& [points, answered] : requests) sizes.push_back({points, answered});
+  const auto given = static_cast<double>(budget);
+  const msfft::detail::StoredFit fit = msfft::detail::fit_to_budget(sizes, given);
+  return {fit.budget > given ? static_cast<Int>(fit.budget) : budget, fit.in_full};
+}
+
 /// Copies the values, and returns whether all are finite. Every sample passes through here, and
 /// NumPy would take three passes.
 bool copy_finite(const Array<Complex>& values, py::array_t<Complex, py::array::c_style>& out) {

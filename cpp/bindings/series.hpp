@@ -78,18 +78,6 @@ inline py::array evaluate(const Array<Int>& frequencies, const Array<Complex>& c
   return gradient ? gradients : values;
 }
 
-/// Takes the points and the answered points of each stored request. Returns the budget, and which
-/// requests it can complete.
-std::pair<Int, std::vector<bool>> fit_to_budget(
-    const std::vector<std::pair<double, double>>& requests, Int budget) {
-  std::vector<msfft::detail::StoredSize> sizes;
-  sizes.reserve(requests.size());
-  for (const auto& [points, answered] : requests) sizes.push_back({points, answered});
-  const auto given = static_cast<double>(budget);
-  const msfft::detail::StoredFit fit = msfft::detail::fit_to_budget(sizes, given);
-  return {fit.budget > given ? static_cast<Int>(fit.budget) : budget, fit.in_full};
-}
-
 /// A row for each point, of every mode's value without its coefficient.
 inline py::array terms_at(const Array<Int>& frequencies, const Array<double>& points,
                           const Array<double>& period, const py::object& polynomials) {

@@ -9,4 +9,6 @@ def restore(instance: Any, state: dict[str, Any]) -> None:
     for own in fields(instance):
         if own.default_factory is not MISSING:
             vars(instance)[own.name] = own.default_factory()
+        elif own.default is not MISSING:
+            vars(instance)[own.name] = own.default
     vars(instance).update(state)

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import msfft
-from helpers import Counted, fail, never, planted_sum, scrambled
+from helpers import Counted, never, planted_sum, scrambled
 from msfft import Levels
 
 INPUTS = {"a": (0, 1), "b": (0, 1), "c": (-1, 2)}
@@ -135,9 +135,9 @@ def test_jobs_of_ten_runs_make_progress(path, first, noise, monkeypatch):
 @pytest.mark.parametrize(("runs", "recheck", "checks"), [(9, None, 0), (55, None, 5), (55, 20, 20)])
 def test_recheck_counts_the_points(path, runs, recheck, checks):
     options = {"inputs": INPUTS, "max_samples": runs, "checkpoint": path, "rng": 0}
-    fail(kinked, **options)
+    msfft.recover(kinked, **options)
     f = Counted(kinked)
-    fail(f, recheck=recheck, **options)
+    msfft.recover(f, recheck=recheck, **options)
     assert f.count == checks
 
 
@@ -159,7 +159,7 @@ def test_random_outcomes_are_no_change_but_opposite_ones_are(path):
 def test_swapped_names_and_other_levels_are_refused(path):
     inputs = INPUTS | {"kind": ["p", "q", "r"]}
     options = {"max_samples": 9, "checkpoint": path, "rng": 0}
-    fail(kinked, inputs=inputs, **options)
+    msfft.recover(kinked, inputs=inputs, **options)
     with contextlib.closing(sqlite3.connect(path)) as db:
         assert db.execute("PRAGMA user_version").fetchone() == (3,)
     for other, words in (
@@ -169,7 +169,10 @@ def test_swapped_names_and_other_levels_are_refused(path):
     ):
         with pytest.raises(ValueError, match=words):
             msfft.recover(never, inputs=other, **options)
-    assert fail(never, inputs=dict(zip("wxyz", inputs.values(), strict=True)), **options).nfev == 9
+    assert (
+        msfft.recover(never, inputs=dict(zip("wxyz", inputs.values(), strict=True)), **options).nfev
+        == 9
+    )
 
 
 @pytest.mark.parametrize("quick", [np.nan, 0.0])
@@ -183,7 +186,7 @@ def test_slow_runs_are_stored_about_one_at_a_time(path, quick, monkeypatch):
         return np.where(ends_at_once, quick, kinked(x))
 
     f = Counted(slow)
-    fail(f, inputs=INPUTS, max_samples=100, nan_policy="omit", checkpoint=path, rng=0)
+    msfft.recover(f, inputs=INPUTS, max_samples=100, nan_policy="omit", checkpoint=path, rng=0)
     assert max(map(len, f.batches)) <= (2 if np.isnan(quick) else 4)
     assert len(f.batches) > 90
 

@@ -189,7 +189,7 @@ def test_fit_of_a_few_columns_equals_their_own_fits():
     for k, result in enumerate(msfft.fit(x, y, 15, rng=0, threads=2)):
         assert_identical(result, msfft.fit(x, y[:, k], 15, rng=0, threads=1))
     y[7, 1] = np.nan
-    with pytest.raises(ValueError, match=r"y\[7, 1\] is nan"):
+    with pytest.raises(ValueError, match=r"y must be finite.* nan at \[7, 1\]"):
         msfft.fit(x, y, 15)
 
 

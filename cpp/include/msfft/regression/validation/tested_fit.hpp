@@ -37,7 +37,9 @@ class TestedFit {
         column_.repeats > 0 ? std::sqrt(column_.scatter / column_.repeats) : std::nan("");
     summary_.drawn = !given();
     summary_.rarest_level = domain_.rarest_level();
-    summary_.dominated = has_distribution() && !dominant_rows(data_.values).empty();
+    // The runs that stand out among distinct cells may be the likeliest ones, and no tail.
+    summary_.dominated =
+        has_distribution() && column_.chances.empty() && !dominant_rows(data_.values).empty();
     measure_variance();
   }
   TestedFit(const TestedFit&) = delete;
