@@ -193,7 +193,10 @@ def test_outputs_workers_and_single_masks():
 
 
 def test_a_checkpoint_is_continued_and_no_mask_is_paid_twice(tmp_path):
-    f, options = Counted(saturating(10)), {"checkpoint": tmp_path / "run.db", "recheck": 0}
+    game = saturating(10)
+    # Mask by mask, since BLAS may round a product differently in a batch of another size.
+    f = Counted(lambda masks: np.concatenate([game(mask[None]) for mask in masks]))
+    options = {"checkpoint": tmp_path / "run.db", "recheck": 0}
     msfft.explain(f, 10, max_samples=51, rng=0, **options)
     resumed = msfft.explain(f, 10, max_samples=100, **options)
     assert_identical(resumed, msfft.explain(f.f, 10, max_samples=100, rng=0))
