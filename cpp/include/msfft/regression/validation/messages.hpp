@@ -117,7 +117,6 @@ inline std::string name_of(size_t axis, const Options& options) {
   return options.names.empty() ? text("x", axis) : options.names[axis];
 }
 
-/// `column` is the one whose value a set shares. Unset: it shares the value of f.
 MSFFT_COLD inline std::string held_together(size_t sets) {
   return text(
       " Rows that nearly repeat each other were held out together, so r2 is that for a new "
@@ -125,6 +124,7 @@ MSFFT_COLD inline std::string held_together(size_t sets) {
       sets, ". Pass groups if you know which rows belong together.");
 }
 
+/// `column` is the one whose value a set shares. Unset: it is clustered, or shares the value of f.
 MSFFT_COLD inline std::string kinship(size_t sets, std::optional<size_t> column, bool clustered,
                                       const Options& options) {
   std::string bond = clustered ? "lie close together" : "share a value of y";
