@@ -224,7 +224,7 @@ TEST_CASE("The prior over all terms has the gradient of its loss, and the values
   if (!posterior) throw std::logic_error("the covariance is not definite");
   for (const bool extended : {false, true}) {
     if (extended) fitter.extend(*posterior, start, first_rows(70));
-    const auto modes = PosteriorSeries(*posterior, prior, context).modes(70, 1000);
+    const auto modes = PosteriorSeries(*posterior, prior, context).cut(first_rows(70), 1000).modes;
     const auto errors = errors_at(modes, basis.axes(), data, first_rows(70), pool);
     CHECK(variance_of(errors) / square(context.units.scale) ==
           doctest::Approx(posterior->errors.misfit).scale(0).epsilon(0.3));
