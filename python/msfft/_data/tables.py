@@ -35,12 +35,15 @@ def _are_places(labels: Sequence[Any]) -> bool:
     return integers and sorted(labels) == list(range(len(labels)))
 
 
+def _count_up(labels: list[Any]) -> bool:
+    return _are_places(labels) and labels == sorted(labels)
+
+
 def column_names(table: Any) -> tuple[str, ...]:
     """Return the labels of a table or a dict as names, unless they repeat or just count up."""
     labels = _labels(table)
     names = tuple(map(_name, labels))
-    counting = _are_places(labels) and labels == sorted(labels)
-    return () if counting or len(set(names)) < len(names) else names
+    return () if _count_up(labels) or len(set(names)) < len(names) else names
 
 
 def title(names: Sequence[str], j: int) -> str:
@@ -97,7 +100,7 @@ def _places(table: Any, labels: list[Any], names: Sequence[str]) -> Sequence[int
     unrelated = all(isinstance(label, numbers.Number) for label in labels) and all(
         plain_number(name) is None for name in names
     )
-    counting = _are_places(labels) and labels == sorted(labels)
+    counting = _count_up(labels)
     if missing and (isinstance(table, Mapping) or not (unrelated or counting)):
         raise ValueError(
             f"x must have one column for each of the axes {reprlib.repr(names)}, got "

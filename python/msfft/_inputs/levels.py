@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import reprlib
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from decimal import Decimal
 from typing import Any
 
@@ -20,6 +20,11 @@ MOST_LABELS = 1024
 def is_number(entry: Any) -> bool:
     """Return whether f can take this as a coordinate."""
     return isinstance(entry, numbers.Real | np.bool_ | Decimal)
+
+
+def coordinates_of(levels: Sequence[Any]) -> NDArray[np.float64]:
+    """Return where levels lie on their axis: numbers at their values, labels at their indices."""
+    return np.array(levels if all(map(is_number, levels)) else range(len(levels)), np.float64)
 
 
 def is_sequence(given: Any) -> bool:

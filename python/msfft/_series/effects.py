@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs.levels import is_number
+from .._inputs.levels import coordinates_of
 from . import algebra
 from .sums import values_at
 from .terms import Terms
@@ -38,8 +38,7 @@ def _range_of(effect: Terms) -> tuple[float, float]:
 def _places(effect: Terms) -> tuple[NDArray[Any], list[str]]:
     """Return where to evaluate an effect, and the label of each place if they are few."""
     if levels := effect.levels[0]:
-        places: Any = levels if all(map(is_number, levels)) else range(len(levels))
-        return np.array(places, float), list(map(str, levels))
+        return coordinates_of(levels), list(map(str, levels))
     if effect.basis[0] != "fourier":
         return np.linspace(*_range_of(effect), _POINTS), []
     if effect.grid and effect.bandwidth[0] <= _FEW_POINTS:

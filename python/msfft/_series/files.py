@@ -59,6 +59,7 @@ _OPTIONAL: dict[str, tuple[type, str]] = {
     "spread_coefficients": (np.complex64, "tf"),
     "spread_floor": (np.float64, ""),
 }
+_CURRENT = _MEMBERS | _SINCE_2 | _SINCE_3 | _OPTIONAL
 _SERIES_FORMAT = "msfft-series"
 _SERIES_VERSION = 1
 _BASES = {"fourier", "legendre", *_BASES_SINCE_3} | {
@@ -74,7 +75,7 @@ def write(results: Sequence[Any], path: Any, *, several: bool) -> None:
         "outputs": several * len(results),
     }
     for k, result in enumerate(results):
-        for name, (dtype, _) in (_MEMBERS | _SINCE_2 | _SINCE_3 | _OPTIONAL).items():
+        for name, (dtype, _) in _CURRENT.items():
             members[f"{k}/{name}" if several else name] = _member(result, name, dtype)
     archive.write(members, path)
 
@@ -88,8 +89,7 @@ def _member(series: Any, name: str, dtype: type) -> Any:
 
 def _series_members(several: bool) -> dict[str, tuple[type, str]]:
     """Return those of a series. Its coefficients and jumps may have "o" outputs."""
-    known = _MEMBERS | _SINCE_2 | _SINCE_3 | _OPTIONAL
-    members = {name: known[name] for name in FIELDS}
+    members = {name: _CURRENT[name] for name in FIELDS}
     return members | ({"coefficients": (np.complex128, "so")} if several else {})
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._base.arguments import wrong_type
 from .._data.tables import column_names
-from .._inputs.levels import is_number
+from .._inputs.levels import coordinates_of
 from .sums import points_of
 from .terms import Terms, columns_of, periodic_axes
 
@@ -70,9 +70,7 @@ def _factors(terms: Terms, axis: int, x: Any, xp: Any) -> list[Any]:
     steps = terms.recurrences[axis, : terms.frequencies[:, axis].max()].tolist()
     low, high, origin, scale, centre, spread = terms.transforms[axis].tolist()
     if basis == "levels":
-        levels: Any = terms.levels[axis]
-        places = np.array(levels if all(map(is_number, levels)) else range(len(levels)), float)
-        return [ones, *_contrasts(places, steps, x, xp)]
+        return [ones, *_contrasts(coordinates_of(terms.levels[axis]), steps, x, xp)]
 
     def variable(x: Any) -> Any:
         t = (x - origin) / scale

@@ -180,9 +180,15 @@ def exact_indices(terms: Terms, groups: Groups | None) -> SobolIndices:
         outputs = range(terms.coefficients.shape[1])
         return stacked_indices([exact_indices(output_of(terms, k), groups) for k in outputs])
     groups = None if groups is None else _as_mapping(groups, terms.dim)
-    active, alone, grouped = _parts(terms, groups)
     power = _powers(terms)
-    shares = power / (power.sum() or 1.0)
+    return _indices(terms, groups, _parts(terms, groups), power / (power.sum() or 1.0))
+
+
+def _indices(
+    terms: Terms, groups: Mapping[str, Any] | None, parts: tuple[Any, Any, Any], shares: Any
+) -> SobolIndices:
+    """Return the indices without errors, from each mode's parts and share of the variance."""
+    active, alone, grouped = parts
     subsets: dict[tuple[int, ...], float] = defaultdict(float)
     for axes, share in zip(active, (shares * grouped).tolist(), strict=True):
         if share:
@@ -195,7 +201,8 @@ def exact_indices(terms: Terms, groups: Groups | None) -> SobolIndices:
 
 def sobol_indices(result: Any, groups: Groups | None = None) -> SobolIndices:
     """Return the indices of a Result, with their errors."""
-    active, alone, _ = _parts(result, None if groups is None else _as_mapping(groups, result.dim))
+    groups = None if groups is None else _as_mapping(groups, result.dim)
+    active, alone, _ = parts = _parts(result, groups)
     power = _powers(result)
     variance = power.sum() or 1.0
     shares = power / variance
@@ -230,7 +237,7 @@ def sobol_indices(result: Any, groups: Groups | None = None) -> SobolIndices:
         first_bias = first + max(0.3 / len(first), unexplained**2 / 2)
         total_bias = np.maximum(involved - total, 0) + max(0.15, unexplained**2 / 2)
     return replace(
-        exact_indices(result, groups),
+        _indices(result, groups, parts, shares),
         first_order_stderr=stderr(first, first_scatter, first_bias),
         total_order_stderr=stderr(total, total_scatter, total_bias),
     )
